@@ -1,0 +1,188 @@
+//! The domain-separated hash functions. Each use of a hash has a key of its own.
+
+use sha2::{Digest, Sha256};
+
+use crate::Hash;
+
+/// The uses of keyed BLAKE2b-256. The key is the variant's domain text at its own length.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Blake2b {
+    /// Header hashes.
+    BlockHash,
+    /// Transaction hashes of both versions.
+    TransactionHash,
+    /// Ids of version 0 transactions.
+    TransactionId,
+    /// Signature hashes and their parts.
+    TransactionSigning,
+    /// Nodes of a block's transaction tree.
+    MerkleBranch,
+    /// Seeds of MuHash elements.
+    MuHashElement,
+    /// The final MuHash digest.
+    MuHashFinalize,
+    /// Covenant ids.
+    CovenantId,
+    /// Messages that a wallet signs.
+    PersonalMessageSigning,
+}
+
+impl Blake2b {
+    /// Starts a hash in this domain.
+    pub fn hasher(self) -> Hasher {
+        let key = match self {
+            Self::BlockHash => "BlockHash",
+            Self::TransactionHash => "TransactionHash",
+            Self::TransactionId => "TransactionID",
+            Self::TransactionSigning => "TransactionSigningHash",
+            Self::MerkleBranch => "MerkleBranchHash",
+            Self::MuHashElement => "MuHashElement",
+            Self::MuHashFinalize => "MuHashFinalize",
+            Self::CovenantId => "CovenantID",
+            Self::PersonalMessageSigning => "PersonalMessageSigningHash",
+        };
+        Hasher(blake2b_simd::Params::new().hash_length(32).key(key.as_bytes()).to_state())
+    }
+
+    /// Hashes the concatenation of `parts`.
+    pub fn digest(self, parts: &[&[u8]]) -> Hash {
+        let mut hasher = self.hasher();
+        for part in parts {
+            hasher.update(part);
+        }
+        hasher.finish()
+    }
+}
+
+/// A BLAKE2b-256 computation in progress.
+#[derive(Debug, Clone)]
+pub struct Hasher(blake2b_simd::State);
+
+impl Hasher {
+    /// Appends bytes to the message.
+    pub fn update(&mut self, bytes: impl AsRef<[u8]>) -> &mut Self {
+        self.0.update(bytes.as_ref());
+        self
+    }
+
+    /// The digest of everything appended so far.
+    pub fn finish(&self) -> Hash {
+        let mut digest = [0; 32];
+        digest.copy_from_slice(self.0.finalize().as_bytes());
+        Hash::from_bytes(digest)
+    }
+}
+
+/// The uses of keyed BLAKE3. The key is the variant's domain text, padded with zeros.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Blake3 {
+    /// The payload of a version 1 transaction, and miner payloads in the sequencing commitment.
+    PayloadDigest,
+    /// A version 1 transaction without its payload.
+    TransactionRest,
+    /// Ids of version 1 transactions.
+    TransactionV1Id,
+    /// Merkle trees and pair joins of the sequencing commitment.
+    SeqMerkleBranch,
+    /// A lane's key in the lane tree.
+    SeqLaneKey,
+    /// A lane's tip.
+    SeqLaneTip,
+    /// One accepted transaction in its lane.
+    SeqActivityLeaf,
+    /// The lane tree's root joined with the inactivity shortcut.
+    SeqActivityRoot,
+    /// The time and scores of a mergeset.
+    SeqMergesetContext,
+    /// One merged block's miner payload.
+    SeqMinerPayloadLeaf,
+    /// A leaf of the lane tree.
+    SeqActiveLeaf,
+    /// A branch of the lane tree.
+    SeqActiveNode,
+    /// A subtree of the lane tree that holds a single lane.
+    SeqActiveCollapsedNode,
+}
+
+impl Blake3 {
+    /// Hashes the concatenation of `parts`.
+    pub fn digest(self, parts: &[&[u8]]) -> Hash {
+        let mut hasher = self.hasher();
+        for part in parts {
+            hasher.update(part);
+        }
+        Hash::from_bytes(hasher.finalize().into())
+    }
+
+    pub(crate) fn hasher(self) -> blake3::Hasher {
+        let domain = match self {
+            Self::PayloadDigest => "PayloadDigest",
+            Self::TransactionRest => "TransactionRest",
+            Self::TransactionV1Id => "TransactionV1Id",
+            Self::SeqMerkleBranch => "SeqCommitmentMerkleBranchHash",
+            Self::SeqLaneKey => "SeqCommitLaneKey",
+            Self::SeqLaneTip => "SeqCommitLaneTip",
+            Self::SeqActivityLeaf => "SeqCommitActivityLeaf",
+            Self::SeqActivityRoot => "SeqCommitActivityRoot",
+            Self::SeqMergesetContext => "SeqCommitMergesetContext",
+            Self::SeqMinerPayloadLeaf => "SeqCommitMinerPayloadLeaf",
+            Self::SeqActiveLeaf => "SeqCommitActiveLeaf",
+            Self::SeqActiveNode => "SeqCommitActiveNode",
+            Self::SeqActiveCollapsedNode => "SeqCommitActiveCollapsedNode",
+        };
+        let mut key = [0; 32];
+        key[..domain.len()].copy_from_slice(domain.as_bytes());
+        blake3::Hasher::new_keyed(&key)
+    }
+}
+
+/// Turns a Schnorr signature hash into the one that ECDSA signs.
+pub(crate) fn ecdsa_signing(message: &[u8]) -> Hash {
+    // The domain's digest appears once, not twice as in BIP-340's tagged hashes.
+    let domain = Sha256::digest("TransactionSigningHashECDSA");
+    Hash::from_bytes(Sha256::new().chain_update(domain).chain_update(message).finalize().into())
+}
+
+/// Writes the fields of a hashed encoding: integers little-endian, lengths as 64 bits.
+pub(crate) trait Preimage {
+    fn put(&mut self, bytes: impl AsRef<[u8]>) -> &mut Self;
+
+    fn put_len(&mut self, len: usize) -> &mut Self {
+        self.put((len as u64).to_le_bytes())
+    }
+
+    fn put_var(&mut self, bytes: &[u8]) -> &mut Self {
+        self.put_len(bytes.len()).put(bytes)
+    }
+}
+
+impl Preimage for Hasher {
+    fn put(&mut self, bytes: impl AsRef<[u8]>) -> &mut Self {
+        self.update(bytes)
+    }
+}
+
+impl Preimage for blake3::Hasher {
+    fn put(&mut self, bytes: impl AsRef<[u8]>) -> &mut Self {
+        self.update(bytes.as_ref())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn empty_messages_match_the_known_digests() {
+        let cases = [
+            (Blake2b::BlockHash.digest(&[]), "a80b6aa20f20b15ebabe2b1949527f78a257594a732e774de637d85e6973a768"),
+            (Blake3::PayloadDigest.digest(&[]), "9c0ca2acb45e92ffe6ceb4ae29188b35c82d9676cdd3ce067fd6ccc30a9c4a38"),
+            (ecdsa_signing(&[]), "b31ad1fbbe41b0e2a90e07c84708b38ba581f0c0e9185416913a04fb6d342027"),
+        ];
+        for (digest, expected) in cases {
+            assert_eq!(digest.to_string(), expected);
+        }
+    }
+}

@@ -1,0 +1,136 @@
+//! What a node takes from the world: the time, randomness and threads.
+//!
+//! No other crate reads the system clock, seeds a generator or starts a thread. Each is handed a
+//! [`Runtime`], so the same actors run on real threads in production and on one thread, under a
+//! paused clock and from a seed, in a test. Timers are tokio's, which a test can pause.
+//!
+//! ```
+//! use ghostloom_runtime::{Clock, Runtime};
+//!
+//! # #[tokio::main(flavor = "current_thread", start_paused = true)]
+//! # async fn main() {
+//! let runtime = Runtime::inline(Clock::starting_at(1_000), 7);
+//! tokio::time::sleep(std::time::Duration::from_secs(60)).await;
+//! assert_eq!(runtime.clock().now_ms(), 61_000);
+//! # }
+//! ```
+
+mod clock;
+mod lifeline;
+mod workers;
+
+use std::io;
+use std::sync::Arc;
+
+use futures::FutureExt;
+use futures::future::BoxFuture;
+use parking_lot::Mutex;
+use rand::SeedableRng;
+pub use rand::rngs::StdRng;
+use tokio::sync::oneshot;
+
+pub use self::clock::Clock;
+pub use self::lifeline::{Fault, Lifeline, Tripwire};
+pub use self::workers::Workers;
+
+/// A clock, a source of randomness and the executors. Clones share all three.
+#[derive(Debug, Clone)]
+pub struct Runtime {
+    clock: Clock,
+    seeds: Arc<Mutex<StdRng>>,
+    workers: Workers,
+}
+
+impl Runtime {
+    /// The system clock, the system's randomness, a thread for each group of actors and a worker for each core.
+    pub fn system() -> io::Result<Self> {
+        Ok(Self::new(Clock::system(), rand::make_rng(), Workers::pool()?))
+    }
+
+    /// Runs everything on the calling thread, which must be inside a tokio `LocalSet` to start actors.
+    pub fn inline(clock: Clock, seed: u64) -> Self {
+        Self::new(clock, StdRng::seed_from_u64(seed), Workers::inline())
+    }
+
+    fn new(clock: Clock, seeds: StdRng, workers: Workers) -> Self {
+        Self { clock, seeds: Arc::new(Mutex::new(seeds)), workers }
+    }
+
+    /// The same runtime with another clock.
+    #[must_use]
+    pub fn with_clock(self, clock: Clock) -> Self {
+        Self { clock, ..self }
+    }
+
+    /// The wall clock.
+    pub fn clock(&self) -> &Clock {
+        &self.clock
+    }
+
+    /// A new generator, independent of those handed out before.
+    pub fn rng(&self) -> StdRng {
+        StdRng::from_rng(&mut *self.seeds.lock())
+    }
+
+    /// The executor of work that keeps a core busy.
+    pub fn workers(&self) -> &Workers {
+        &self.workers
+    }
+
+    /// Runs work that may wait for the disk, away from the caller's executor.
+    pub async fn blocking<T: Send + 'static>(&self, work: impl FnOnce() -> T + Send + 'static) -> T {
+        if self.workers.is_inline() {
+            return work();
+        }
+        match tokio::task::spawn_blocking(work).await.map_err(|error| error.try_into_panic()) {
+            Ok(value) => value,
+            Err(Ok(panic)) => std::panic::resume_unwind(panic),
+            // Tokio is shutting down, and is about to drop the caller too.
+            Err(Err(_)) => std::future::pending().await,
+        }
+    }
+
+    /// Runs `main` where it can start actors: on a thread of its own, or inline.
+    ///
+    /// The returned future resolves once `main` has ended and a thread's tasks are dropped, so that
+    /// the files and ports they held are free.
+    pub fn spawn_actors<F: Future<Output = ()> + 'static>(
+        &self,
+        name: &str,
+        main: impl FnOnce() -> F + Send + 'static,
+    ) -> io::Result<BoxFuture<'static, ()>> {
+        let (running, ended) = oneshot::channel::<()>();
+        if self.workers.is_inline() {
+            tokio::task::spawn_local(async move {
+                main().await;
+                drop(running);
+            });
+        } else {
+            let executor = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
+            std::thread::Builder::new().name(name.to_owned()).spawn(move || {
+                tokio::task::LocalSet::new().block_on(&executor, async { main().await });
+                drop(executor);
+                drop(running);
+            })?;
+        }
+        Ok(ended.map(drop).boxed())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use rand::Rng;
+
+    use super::*;
+
+    #[test]
+    fn a_seed_replays_distinct_generators() {
+        let draws = |seed| {
+            let runtime = Runtime::inline(Clock::system(), seed);
+            [runtime.rng().next_u64(), runtime.rng().next_u64()]
+        };
+        assert_eq!(draws(1), draws(1));
+        assert_ne!(draws(1), draws(2));
+        assert_ne!(draws(1)[0], draws(1)[1]);
+    }
+}

@@ -1,0 +1,72 @@
+//! The pool that hashes, checks proof of work and verifies signatures.
+
+use std::io;
+use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
+use std::sync::Arc;
+
+use futures::FutureExt;
+use futures::future::BoxFuture;
+use rayon::prelude::*;
+use tokio::sync::oneshot;
+
+/// Runs computations on all cores, or inline. Results never depend on which.
+#[derive(Debug, Clone)]
+pub struct Workers {
+    pool: Option<Arc<rayon::ThreadPool>>,
+}
+
+impl Workers {
+    /// Workers that do each job at once on the calling thread.
+    pub fn inline() -> Self {
+        Self { pool: None }
+    }
+
+    pub(crate) fn pool() -> io::Result<Self> {
+        let pool = rayon::ThreadPoolBuilder::new().thread_name(|index| format!("worker-{index}")).build();
+        Ok(Self { pool: Some(Arc::new(pool.map_err(io::Error::other)?)) })
+    }
+
+    pub(crate) fn is_inline(&self) -> bool {
+        self.pool.is_none()
+    }
+
+    /// Starts a job now. If it panics, so does whoever awaits its result.
+    pub fn spawn<T: Send + 'static>(&self, job: impl FnOnce() -> T + Send + 'static) -> BoxFuture<'static, T> {
+        let Some(pool) = &self.pool else {
+            return std::future::ready(job()).boxed();
+        };
+        let (sender, receiver) = oneshot::channel();
+        pool.spawn_fifo(move || drop(sender.send(catch_unwind(AssertUnwindSafe(job)))));
+        receiver.map(|sent| sent.expect("a pool runs every job").unwrap_or_else(|panic| resume_unwind(panic))).boxed()
+    }
+
+    /// Applies `job` to every item, in parallel, and returns the results in order.
+    pub fn map<I: Send, T: Send>(&self, items: Vec<I>, job: impl Fn(I) -> T + Send + Sync) -> Vec<T> {
+        match &self.pool {
+            // Waking a worker for a single item costs more than it saves.
+            Some(pool) if items.len() > 1 => pool.install(|| items.into_par_iter().map(job).collect()),
+            _ => items.into_iter().map(job).collect(),
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[tokio::test]
+    async fn results_keep_their_order() {
+        for workers in [Workers::inline(), Workers::pool().unwrap()] {
+            assert!(workers.map((0..1000).collect(), |n| n * 2).into_iter().eq((0..2000).step_by(2)));
+            assert_eq!(workers.spawn(|| 7).await, 7);
+        }
+    }
+
+    #[tokio::test]
+    async fn a_panic_reaches_the_caller_and_spares_the_pool() {
+        let workers = Workers::pool().unwrap();
+        let job = workers.spawn(|| panic!("planted"));
+        assert!(tokio::spawn(job).await.unwrap_err().is_panic());
+        assert_eq!(workers.spawn(|| 7).await, 7);
+    }
+}
