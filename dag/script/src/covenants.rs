@@ -94,3 +94,16 @@ impl Covenants {
         self.outputs_by_input.get(&input).map_or(&[], Vec::as_slice)
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use crate::testing::with_spend;
+
+    #[test]
+    fn without_covenants_no_map_gets_an_entry_to_allocate_for() {
+        with_spend(&[], &[], |spend| {
+            let super::Covenants { inputs_by_id, outputs_by_id, outputs_by_input } = spend.context.covenants;
+            assert!(inputs_by_id.is_empty() && outputs_by_id.is_empty() && outputs_by_input.is_empty());
+        });
+    }
+}

@@ -51,3 +51,18 @@ fn check_outcome(mut stack: Stack<'_>) -> Result<(), ScriptError> {
         extra => Err(ScriptError::UncleanStack { extra }),
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::testing::{meter, with_spend};
+
+    #[test]
+    fn the_least_script_hash_spend_uses_35_units() {
+        let hash = blake2b_simd::Params::new().hash_length(32).hash(&[0x51]);
+        with_spend(&[0x01, 0x51], &[&[0xaa, 0x20], hash.as_bytes(), &[0x87]].concat(), |spend| {
+            assert_eq!(verify(spend, &mut meter(35)), Ok(()));
+            assert_eq!(verify(spend, &mut meter(34)), Err(ScriptError::UnitsExceeded { used: 35, limit: 34 }));
+        });
+    }
+}

@@ -7,8 +7,8 @@
 //!
 //! Nearly every input pays a plain public key, and is checked without the interpreter. The rest run
 //! on a stack machine whose items borrow from the transaction. Each input declares how many script
-//! units it may use, and every hash, signature check and new stack byte is charged against that.
-//! The stacks hold at most 244 items of at most 1,000,000 bytes, and scripts have no loops.
+//! units it may use, and every hash, signature check and computed or copied byte is charged against
+//! that. The stacks hold at most 244 items of at most 1,000,000 bytes, and scripts have no loops.
 //!
 //! ```
 //! use ghostloom_script::{ChainLookupError, ChainView, Covenants, verify};
@@ -63,6 +63,8 @@ mod ops;
 mod pay_to_key;
 mod signature;
 mod stack;
+#[cfg(test)]
+mod testing;
 mod verdict;
 
 pub use chain::{ChainLookupError, ChainView};
