@@ -1,0 +1,64 @@
+//! What can be wrong with a configuration.
+
+use std::fmt::{self, Write};
+use std::path::PathBuf;
+
+use ghostloom_types::ParamsError;
+
+use crate::text_file::ReadError;
+
+/// Why no settings could be made. It displays as one line, with the cause and where the value came from.
+#[derive(Debug)]
+pub struct ConfigError(Fault);
+
+/// An `origin` reads like `flag --listen`, `variable KASPAD_LISTEN` or `file 'a.toml', line 3, key listen`.
+#[derive(Debug, thiserror::Error)]
+pub(crate) enum Fault {
+    #[error("{origin}: invalid value \"{value}\": {cause}")]
+    Value { origin: String, value: String, cause: String },
+    #[error("{origin}: {cause}")]
+    At { origin: String, cause: String },
+    #[error("{first} cannot be used together with {second}")]
+    Conflict { first: String, second: String },
+    #[error("{origin}: cannot read '{path}': {cause}")]
+    ReadConfig { origin: String, path: PathBuf, cause: ReadError },
+    #[error("the default folder is under the home folder, but HOME is not set; set it or give --appdir")]
+    NoHome,
+    #[error(transparent)]
+    Layering(Box<config::ConfigError>),
+
+    // The texts of these three are kaspad's.
+    #[error("{}", ParamsError::Mainnet)]
+    OverrideOnMainnet,
+    #[error("Failed to read override params file '{path}': {cause}")]
+    ReadOverrides { path: PathBuf, cause: ReadError },
+    #[error("Failed to parse override params file '{path}': {cause}")]
+    ParseOverrides { path: PathBuf, cause: ParamsError },
+}
+
+impl Fault {
+    pub(crate) fn at(origin: &str, cause: impl Into<String>) -> Self {
+        Self::At { origin: origin.to_owned(), cause: cause.into() }
+    }
+}
+
+impl ConfigError {
+    pub(crate) fn new(fault: Fault) -> Self {
+        Self(fault)
+    }
+}
+
+impl fmt::Display for ConfigError {
+    /// Values, keys and paths are the user's, so a line break may be in any of them.
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.0.to_string().chars().try_for_each(|character| {
+            if character.is_control() || (character.is_whitespace() && character != ' ') {
+                write!(f, "{}", character.escape_default())
+            } else {
+                f.write_char(character)
+            }
+        })
+    }
+}
+
+impl std::error::Error for ConfigError {}

@@ -1,0 +1,148 @@
+//! Every option, declared once. One without a doc comment is left out of the help.
+
+use std::convert::Infallible;
+use std::num::NonZeroUsize;
+
+use crate::declaration::{AnyOpt, Opt, list, number, options, switch, text};
+use crate::parse::{self, Endpoint, Preset, UserPath};
+
+options! {
+    "General" {
+        /// Read options from this TOML file
+        CONFIGFILE: UserPath = text("configfile", "FILE", parse::path).short('C').no_key();
+        /// Keep data and logs under this folder [default: ~/.ghostloom]
+        APPDIR: UserPath = text("appdir", "DIR", parse::path).short('b');
+        /// Threads of the network runtime [default: one per processor]
+        ASYNC_THREADS: NonZeroUsize = number("async-threads", "N", parse::threads).short('t');
+        /// Answer every question with yes
+        YES: bool = switch("yes").variable("NONINTERACTIVE");
+    }
+
+    "Network (mainnet unless one is chosen)" {
+        /// Run a private simnet on loopback, ready to mine, in ~/.ghostloom/dev
+        DEV: bool = switch("dev");
+        /// Use the simulation network
+        SIMNET: bool = switch("simnet");
+        /// Use the development network
+        DEVNET: bool = switch("devnet");
+        /// Use the public test network
+        TESTNET: bool = switch("testnet");
+        /// The number of the test network, which can only be 10
+        NETSUFFIX: () = number("netsuffix", "N", parse::testnet_number);
+        /// Replace consensus parameters with those in this JSON file; not on mainnet
+        OVERRIDE_PARAMS_FILE: UserPath = text("override-params-file", "FILE", parse::path).no_variable();
+    }
+
+    "Logging" {
+        /// off, error, warn, info, debug or trace, or a comma list with module=level items [default: info]
+        LOGLEVEL: String = text("loglevel", "FILTER", parse::log_filter).short('d').variable("LOG_LEVEL");
+        /// Write log files here [default: logs, beside the network's data]
+        LOGDIR: UserPath = text("logdir", "DIR", parse::path);
+        /// Log to the console only
+        NOLOGFILES: bool = switch("nologfiles");
+    }
+
+    "RPC" {
+        /// Serve gRPC here [default: 127.0.0.1]
+        RPCLISTEN: Endpoint = text("rpclisten", "IP[:PORT]", parse::endpoint);
+        /// Serve no gRPC
+        NOGRPC: bool = switch("nogrpc");
+        /// The most gRPC streams at once [default: 128]
+        RPCMAXCLIENTS: usize = number("rpcmaxclients", "N", parse::count);
+        /// Allow the calls that change the node, such as Shutdown
+        UNSAFERPC: bool = switch("unsaferpc");
+        /// Take mined blocks while not synced, as a new network needs
+        ENABLE_UNSYNCED_MINING: bool = switch("enable-unsynced-mining");
+    }
+
+    "Peers" {
+        /// Take inbound peers here [default: 0.0.0.0]
+        LISTEN: Endpoint = text("listen", "IP[:PORT]", parse::endpoint);
+        /// Stay connected to this peer; may be repeated
+        ADDPEER: Endpoint = list("addpeer", "IP[:PORT]", parse::peer).variable("ADDPEERS");
+        /// Stay connected to this peer and take no others; may be repeated
+        CONNECT: Endpoint = list("connect", "IP[:PORT]", parse::peer).variable("CONNECTPEERS");
+        /// The most inbound peers; 0 turns listening off [default: 128]
+        MAXINPEERS: usize = number("maxinpeers", "N", parse::count);
+        /// Add a remark to the user agent; may be repeated
+        UACOMMENT: String = list("uacomment", "TEXT", parse::comment).variable("USER_AGENT_COMMENTS");
+    }
+
+    "Storage" {
+        /// Scale the caches, by 0.1 to 10 [default: 1]
+        RAM_SCALE: f64 = number("ram-scale", "FACTOR", parse::ram_scale);
+        /// The size of the block cache [default: follows --ram-scale]
+        ROCKSDB_CACHE_SIZE: usize = number("rocksdb-cache-size", "MIB", parse::mebibytes);
+        /// Keep the write-ahead log here [default: with the data]
+        ROCKSDB_WAL_DIR: UserPath = text("rocksdb-wal-dir", "DIR", parse::path);
+        /// Delete the stored DAG first, after asking
+        RESET_DB: bool = switch("reset-db");
+    }
+
+    "Options of kaspad that have no effect in this release" {
+        /// Index unspent outputs by address
+        UTXOINDEX: bool = switch("utxoindex").warn_if(|on| *on);
+        /// The most addresses in UTXO subscriptions
+        MAX_TRACKED_ADDRESSES: usize =
+            number("max-tracked-addresses", "N", parse::count_in::<0, 14_680_063>).warn_if(|count| *count > 0);
+        /// Serve wRPC in Borsh: default, public or an address
+        RPCLISTEN_BORSH: () = text("rpclisten-borsh", "WHERE", parse::wrpc_endpoint).bare_means("default").warn();
+        /// Serve wRPC in JSON: default, public or an address
+        RPCLISTEN_JSON: () = text("rpclisten-json", "WHERE", parse::wrpc_endpoint).bare_means("default").warn();
+        /// Outbound peers to find and keep
+        OUTPEERS: usize = number("outpeers", "N", parse::count).warn_if(|count| *count > 0);
+        /// The address to advertise
+        EXTERNALIP: Endpoint = text("externalip", "IP[:PORT]", parse::endpoint).warn();
+        /// Filter peers by user agent
+        UA_RULE: () = list("ua-rule", "RULE", parse::user_agent_rule).warn();
+        /// Ask no DNS seeds (none are asked)
+        NODNSSEED: bool = switch("nodnsseed");
+        /// Map no ports (none are mapped)
+        DISABLE_UPNP: bool = switch("disable-upnp");
+        /// Keep old blocks (none are deleted)
+        ARCHIVAL: bool = switch("archival");
+        /// Delete blocks after this long
+        RETENTION_PERIOD_DAYS: f64 = number("retention-period-days", "DAYS", parse::retention).no_variable().warn();
+        /// Tune the database: default or hdd
+        ROCKSDB_PRESET: Preset = text("rocksdb-preset", "NAME", parse::preset).warn_if(|preset| *preset == Preset::Hdd);
+        /// Run the consistency checks (they always run)
+        SANITY: bool = switch("sanity");
+        /// Log process statistics
+        PERF_METRICS: bool = switch("perf-metrics").warn_if(|on| *on);
+        /// The time between those statistics
+        PERF_METRICS_INTERVAL_SEC: usize = number("perf-metrics-interval-sec", "SECONDS", parse::count).warn();
+
+        ENABLE_MAINNET_MINING: bool = switch("enable-mainnet-mining").warn_if(|on| !*on);
+        BLOCK_TEMPLATE_CACHE_LIFETIME: usize =
+            number("block-template-cache-lifetime", "MS", parse::count).file_only().warn();
+        WRPC_VERBOSE: bool = switch("wrpc-verbose").file_only();
+
+        NUM_PREALLOC_UTXOS: Infallible = number("num-prealloc-utxos", "N", parse::preallocation).no_variable();
+        PREALLOC_ADDRESS: Infallible = text("prealloc-address", "ADDRESS", parse::preallocation).no_variable();
+        PREALLOC_AMOUNT: Infallible = number("prealloc-amount", "SOMPI", parse::preallocation).no_variable();
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::collections::BTreeSet;
+
+    use super::*;
+
+    #[test]
+    fn no_two_options_share_a_variable() {
+        let variables: Vec<_> = ALL.iter().filter_map(|option| option.spec().variable()).collect();
+        assert_eq!(variables.iter().collect::<BTreeSet<_>>().len(), variables.len());
+    }
+
+    #[test]
+    fn the_manual_names_every_option_and_every_irregular_variable() {
+        let manual = std::fs::read_to_string(concat!(env!("CARGO_MANIFEST_DIR"), "/../docs/configuration.md")).unwrap();
+        for spec in ALL.iter().map(|option| option.spec()) {
+            let irregular = spec.variable().filter(|variable| *variable != spec.regular_variable());
+            for name in irregular.as_deref().into_iter().chain([spec.name]) {
+                assert!(manual.contains(&format!("`{name}`")), "{name}");
+            }
+        }
+    }
+}

@@ -1,0 +1,152 @@
+//! Turns the layered options into settings: the defaults of the chosen network, changed by what was given.
+
+use std::path::{Path, PathBuf};
+
+use ghostloom_types::{Network, Params};
+
+use crate::declaration::{AnyOpt, Opt};
+use crate::error::Fault;
+use crate::parse::{Endpoint, UserPath};
+use crate::sources::environment::Environment;
+use crate::sources::{Layer, file};
+use crate::{LogSettings, P2pSettings, Resolved, RpcSettings, Settings, StoreSettings, options, text_file};
+
+pub(crate) fn resolve(flags: Layer, env: &Environment) -> Result<Resolved, Fault> {
+    let given = Given { values: Layer::merge(vec![env.layer()?, flags])?, home: env.home() }.over_config_file()?;
+    Ok(Resolved { settings: given.settings()?, warnings: env.near_misses().chain(given.unmet_wishes()).collect() })
+}
+
+/// What the user has asked for.
+struct Given<'a> {
+    values: Layer,
+    home: Option<&'a Path>,
+}
+
+impl Given<'_> {
+    fn over_config_file(self) -> Result<Self, Fault> {
+        let Some(path) = self.path(&options::CONFIGFILE)? else { return Ok(self) };
+        let text = text_file::read(&path).map_err(|cause| {
+            let origin = self.values.origin(&options::CONFIGFILE).to_owned();
+            Fault::ReadConfig { origin, path: path.clone(), cause }
+        })?;
+        Ok(Self { values: Layer::merge(vec![file::layer(&path, &text)?, self.values])?, ..self })
+    }
+
+    fn settings(&self) -> Result<Settings, Fault> {
+        let (network, dev) = (self.network()?, self.values.is_on(&options::DEV));
+        let appdir = self.appdir(dev)?;
+        let default = if dev { Settings::dev(appdir) } else { Settings::new(network, appdir) };
+        Ok(Settings {
+            params: self.params(default.params)?,
+            appdir: default.appdir,
+            log: self.log(default.log)?,
+            async_threads: self.values.get(&options::ASYNC_THREADS).or(default.async_threads),
+            rpc: self.rpc(default.rpc, network),
+            p2p: self.p2p(default.p2p, network)?,
+            store: self.store(default.store)?,
+            assume_yes: self.values.get(&options::YES).unwrap_or(default.assume_yes),
+            dev,
+        })
+    }
+
+    fn network(&self) -> Result<Network, Fault> {
+        let switches = [
+            (&options::DEV, Network::Simnet),
+            (&options::SIMNET, Network::Simnet),
+            (&options::DEVNET, Network::Devnet),
+            (&options::TESTNET, Network::Testnet10),
+        ];
+        let mut chosen = switches.into_iter().filter(|(switch, _)| self.values.is_on(switch));
+        let Some((first, network)) = chosen.next() else { return Ok(Network::Mainnet) };
+        match chosen.find(|(_, other)| *other != network) {
+            Some((second, _)) => Err(self.conflict(first, second)),
+            None => Ok(network),
+        }
+    }
+
+    fn appdir(&self, dev: bool) -> Result<PathBuf, Fault> {
+        if let Some(appdir) = self.path(&options::APPDIR)? {
+            return Ok(appdir);
+        }
+        let root = self.home.ok_or(Fault::NoHome)?.join(".ghostloom");
+        // A plain simnet skips the proof of work, so its blocks must not land in the same store.
+        Ok(if dev { root.join("dev") } else { root })
+    }
+
+    fn params(&self, default: Params) -> Result<Params, Fault> {
+        let Some(path) = self.path(&options::OVERRIDE_PARAMS_FILE)? else { return Ok(default) };
+        if default.network == Network::Mainnet {
+            return Err(Fault::OverrideOnMainnet);
+        }
+        match text_file::read(&path) {
+            Ok(json) => default.with_overrides(&json).map_err(|cause| Fault::ParseOverrides { path, cause }),
+            Err(cause) => Err(Fault::ReadOverrides { path, cause }),
+        }
+    }
+
+    fn log(&self, default: LogSettings) -> Result<LogSettings, Fault> {
+        let dir = match (self.path(&options::LOGDIR)?, self.values.is_on(&options::NOLOGFILES)) {
+            (Some(_), true) => return Err(self.conflict(&options::LOGDIR, &options::NOLOGFILES)),
+            (None, true) => None,
+            (dir, false) => dir.or(default.dir),
+        };
+        Ok(LogSettings { filter: self.values.get(&options::LOGLEVEL).unwrap_or(default.filter), dir })
+    }
+
+    fn rpc(&self, default: RpcSettings, network: Network) -> RpcSettings {
+        let values = &self.values;
+        let listen = values.get(&options::RPCLISTEN).map(|endpoint| endpoint.or_port(network.grpc_port()));
+        let allow_unsynced_mining = values.get(&options::ENABLE_UNSYNCED_MINING);
+        RpcSettings {
+            listen: listen.or(default.listen).filter(|_| !values.is_on(&options::NOGRPC)),
+            max_clients: values.get(&options::RPCMAXCLIENTS).unwrap_or(default.max_clients),
+            allow_unsafe: values.get(&options::UNSAFERPC).unwrap_or(default.allow_unsafe),
+            allow_unsynced_mining: allow_unsynced_mining.unwrap_or(default.allow_unsynced_mining),
+        }
+    }
+
+    fn p2p(&self, default: P2pSettings, network: Network) -> Result<P2pSettings, Fault> {
+        let values = &self.values;
+        let addresses = |option| values.all::<Endpoint>(option).map(|endpoint| endpoint.or_port(network.p2p_port()));
+        let is_closed = values.get(&options::CONNECT).is_some();
+        if is_closed && values.get(&options::ADDPEER).is_some() {
+            return Err(self.conflict(&options::CONNECT, &options::ADDPEER));
+        }
+        let max_inbound = if is_closed { 0 } else { values.get(&options::MAXINPEERS).unwrap_or(default.max_inbound) };
+        Ok(P2pSettings {
+            listen: addresses(&options::LISTEN).next().or(default.listen).filter(|_| max_inbound > 0),
+            permanent_peers: addresses(&options::CONNECT).chain(addresses(&options::ADDPEER)).collect(),
+            max_inbound,
+            user_agent_comments: values.all(&options::UACOMMENT).collect(),
+        })
+    }
+
+    fn store(&self, default: StoreSettings) -> Result<StoreSettings, Fault> {
+        Ok(StoreSettings {
+            ram_scale: self.values.get(&options::RAM_SCALE).unwrap_or(default.ram_scale),
+            wal_dir: self.path(&options::ROCKSDB_WAL_DIR)?.or(default.wal_dir),
+            cache_bytes: self.values.get(&options::ROCKSDB_CACHE_SIZE).or(default.cache_bytes),
+            reset: self.values.get(&options::RESET_DB).unwrap_or(default.reset),
+        })
+    }
+
+    fn unmet_wishes(&self) -> impl Iterator<Item = String> {
+        let unmet = options::ALL.iter().filter(|option| self.values.texts(**option).any(|text| option.is_unmet(text)));
+        unmet.map(|option| format!("{} has no effect in this release", self.values.origin(*option)))
+    }
+
+    fn path(&self, option: &Opt<UserPath>) -> Result<Option<PathBuf>, Fault> {
+        match (self.values.get(option), self.home) {
+            (None, _) => Ok(None),
+            (Some(UserPath::Plain(path)), _) => Ok(Some(path)),
+            (Some(UserPath::UnderHome(rest)), Some(home)) => Ok(Some(home.join(rest))),
+            (Some(UserPath::UnderHome(_)), None) => {
+                Err(Fault::at(self.values.origin(option), "cannot expand ~, because HOME is not set"))
+            }
+        }
+    }
+
+    fn conflict(&self, first: &dyn AnyOpt, second: &dyn AnyOpt) -> Fault {
+        Fault::Conflict { first: self.values.origin(first).to_owned(), second: self.values.origin(second).to_owned() }
+    }
+}

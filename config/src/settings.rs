@@ -1,0 +1,139 @@
+//! The resolved settings and their defaults.
+
+use std::net::{Ipv4Addr, SocketAddr};
+use std::num::NonZeroUsize;
+use std::path::{Path, PathBuf};
+
+use ghostloom_types::{Network, Params};
+
+/// Everything that a node is told at its start.
+///
+/// ```
+/// let mut settings = ghostloom_config::Settings::dev("/srv/node");
+/// settings.p2p.listen = None;
+/// assert!(settings.data_dir().ends_with("kaspa-simnet/datadir"));
+/// ```
+#[derive(Debug, Clone, PartialEq)]
+#[non_exhaustive]
+pub struct Settings {
+    /// The network and its consensus parameters, with any override file applied.
+    pub params: Params,
+    /// The folder that holds a subfolder for each network.
+    pub appdir: PathBuf,
+    /// Logging.
+    pub log: LogSettings,
+    /// The threads of the network runtime; `None` for one per processor.
+    pub async_threads: Option<NonZeroUsize>,
+    /// The gRPC server.
+    pub rpc: RpcSettings,
+    /// Peers.
+    pub p2p: P2pSettings,
+    /// The database.
+    pub store: StoreSettings,
+    /// Whether every question counts as answered with yes.
+    pub assume_yes: bool,
+    /// Whether the defaults are those of [`Settings::dev`].
+    pub dev: bool,
+}
+
+/// What is logged, and where.
+#[derive(Debug, Clone, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct LogSettings {
+    /// A comma list of `level` and `module=level` items, such as `info,ghostloom_dag=debug`.
+    pub filter: String,
+    /// The folder of the log files; `None` to log to the console only.
+    pub dir: Option<PathBuf>,
+}
+
+/// Where the gRPC server listens, and what it allows.
+#[derive(Debug, Clone, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct RpcSettings {
+    /// The address; `None` for no server. With port 0 the system picks one.
+    pub listen: Option<SocketAddr>,
+    /// The most streams at once.
+    pub max_clients: usize,
+    /// Whether clients may call the methods that change the node, such as `Shutdown`.
+    pub allow_unsafe: bool,
+    /// Whether blocks are taken while the node is not synced, as a new network needs.
+    pub allow_unsynced_mining: bool,
+}
+
+/// Whom the node talks to.
+#[derive(Debug, Clone, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct P2pSettings {
+    /// The address for inbound peers; `None` to take none. With port 0 the system picks one.
+    pub listen: Option<SocketAddr>,
+    /// Peers that are dialled, and dialled again when the connection is lost.
+    pub permanent_peers: Vec<SocketAddr>,
+    /// The most inbound peers at once.
+    pub max_inbound: usize,
+    /// Remarks that peers see in the user agent.
+    pub user_agent_comments: Vec<String>,
+}
+
+/// How the database is kept.
+#[derive(Debug, Clone, PartialEq)]
+#[non_exhaustive]
+pub struct StoreSettings {
+    /// A factor on the size of every cache, from 0.1 to 10.
+    pub ram_scale: f64,
+    /// The folder of the write-ahead log; `None` to keep it with the data.
+    pub wal_dir: Option<PathBuf>,
+    /// The size of the block cache; `None` to derive it from `ram_scale`.
+    pub cache_bytes: Option<usize>,
+    /// Whether the stored DAG is deleted before the start.
+    pub reset: bool,
+}
+
+impl Settings {
+    /// kaspad's defaults for a network: gRPC on loopback, and peers welcome on every interface.
+    ///
+    /// `appdir` is taken as it is; a `~` is not expanded.
+    pub fn new(network: Network, appdir: impl Into<PathBuf>) -> Self {
+        let appdir = appdir.into();
+        Self {
+            params: network.params(),
+            log: LogSettings { filter: "info".to_owned(), dir: Some(network_dir(&appdir, network).join("logs")) },
+            appdir,
+            async_threads: None,
+            rpc: RpcSettings {
+                listen: Some((Ipv4Addr::LOCALHOST, network.grpc_port()).into()),
+                max_clients: 128,
+                allow_unsafe: false,
+                allow_unsynced_mining: false,
+            },
+            p2p: P2pSettings {
+                listen: Some((Ipv4Addr::UNSPECIFIED, network.p2p_port()).into()),
+                permanent_peers: Vec::new(),
+                max_inbound: 128,
+                user_agent_comments: Vec::new(),
+            },
+            store: StoreSettings { ram_scale: 1.0, wal_dir: None, cache_bytes: None, reset: false },
+            assume_yes: false,
+            dev: false,
+        }
+    }
+
+    /// A private simnet on loopback, with real proof of work, that takes blocks at once and allows every call.
+    pub fn dev(appdir: impl Into<PathBuf>) -> Self {
+        let mut settings = Self::new(Network::Simnet, appdir);
+        settings.dev = true;
+        settings.params.skip_proof_of_work = false;
+        settings.rpc.allow_unsafe = true;
+        settings.rpc.allow_unsynced_mining = true;
+        settings.p2p.listen = Some((Ipv4Addr::LOCALHOST, Network::Simnet.p2p_port()).into());
+        settings
+    }
+
+    /// The folder of the database: `kaspa-{network id}/datadir` under [`appdir`](Self::appdir).
+    pub fn data_dir(&self) -> PathBuf {
+        network_dir(&self.appdir, self.params.network).join("datadir")
+    }
+}
+
+fn network_dir(appdir: &Path, network: Network) -> PathBuf {
+    appdir.join(format!("kaspa-{network}"))
+}
