@@ -50,7 +50,7 @@ fn names(result: &Result<(), ScriptError>) -> &'static [&'static str] {
 }
 
 #[test]
-fn every_row_gives_its_expected_result() {
+fn shared_rows_give_their_expected_results() {
     let path = format!("{VECTORS}/script/script_tests.json");
     let json = std::fs::read_to_string(&path).unwrap_or_else(|error| panic!("cannot read {path}: {error}"));
     let rows: Vec<Vec<String>> = serde_json::from_str(&json).unwrap();

@@ -90,30 +90,34 @@ impl Runtime {
         }
     }
 
-    /// Runs `main` where it can start actors: on a thread of its own, or inline.
+    /// Calls `start` where it can start a core actor: on a thread of its own, or inline.
     ///
-    /// The returned future resolves once `main` has ended and a thread's tasks are dropped, so that
-    /// the files and ports they held are free.
-    pub fn spawn_actors<F: Future<Output = ()> + 'static>(
+    /// The actor must keep the tripwire that it is given. The second value resolves once the actor has
+    /// dropped it and a thread's other tasks are gone too, so that their files and ports are free.
+    pub async fn start_actor<T: Send + 'static>(
         &self,
-        name: &str,
-        main: impl FnOnce() -> F + Send + 'static,
-    ) -> io::Result<BoxFuture<'static, ()>> {
-        let (running, ended) = oneshot::channel::<()>();
+        name: &'static str,
+        lifeline: &Lifeline,
+        start: impl FnOnce(Tripwire) -> T + Send + 'static,
+    ) -> io::Result<(T, BoxFuture<'static, ()>)> {
+        let (tripwire, tripped) = Tripwire::new(lifeline, name);
+        let ((started, starting), (running, ended)) = (oneshot::channel(), oneshot::channel::<()>());
+        let main = async move {
+            drop(started.send(start(tripwire)));
+            drop(tripped.await);
+        };
         if self.workers.is_inline() {
-            tokio::task::spawn_local(async move {
-                main().await;
-                drop(running);
-            });
+            tokio::task::spawn_local(main.map(|()| drop(running)));
         } else {
             let executor = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
             std::thread::Builder::new().name(name.to_owned()).spawn(move || {
-                tokio::task::LocalSet::new().block_on(&executor, async { main().await });
+                tokio::task::LocalSet::new().block_on(&executor, main);
                 drop(executor);
                 drop(running);
             })?;
         }
-        Ok(ended.map(drop).boxed())
+        let value = starting.await.map_err(|_| io::Error::other(format!("the {name} actor panicked as it started")))?;
+        Ok((value, ended.map(drop).boxed()))
     }
 }
 

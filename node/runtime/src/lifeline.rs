@@ -3,6 +3,7 @@
 use std::fmt;
 use std::sync::{Arc, OnceLock};
 
+use tokio::sync::oneshot;
 use tokio_util::sync::CancellationToken;
 
 /// Shared by all parts of a node: any of them can stop it, and all of them learn that it stops.
@@ -23,7 +24,8 @@ pub struct Fault(String);
 #[derive(Debug)]
 pub struct Tripwire {
     lifeline: Lifeline,
-    part: &'static str,
+    actor: &'static str,
+    _held: oneshot::Sender<()>,
 }
 
 impl Lifeline {
@@ -52,17 +54,20 @@ impl Lifeline {
     pub fn fault(&self) -> Option<Fault> {
         self.fault.get().cloned()
     }
+}
 
-    /// A tripwire for the named part.
-    pub fn tripwire(&self, part: &'static str) -> Tripwire {
-        Tripwire { lifeline: self.clone(), part }
+impl Tripwire {
+    /// The receiver resolves when the tripwire is dropped.
+    pub(crate) fn new(lifeline: &Lifeline, actor: &'static str) -> (Self, oneshot::Receiver<()>) {
+        let (_held, dropped) = oneshot::channel();
+        (Self { lifeline: lifeline.clone(), actor, _held }, dropped)
     }
 }
 
 impl Drop for Tripwire {
     fn drop(&mut self) {
         if !self.lifeline.is_stopping() {
-            self.lifeline.fail(format_args!("{} ended unexpectedly", self.part));
+            self.lifeline.fail(format_args!("the {} actor ended unexpectedly", self.actor));
         }
     }
 }
@@ -83,9 +88,9 @@ mod tests {
     fn a_tripwire_fails_only_a_running_node() {
         let (running, stopped) = (Lifeline::default(), Lifeline::default());
         stopped.stop();
-        drop((running.tripwire("the writer"), stopped.tripwire("the writer")));
+        drop((Tripwire::new(&running, "dag"), Tripwire::new(&stopped, "dag")));
         assert!(running.is_stopping());
-        assert_eq!(running.fault().unwrap().to_string(), "the writer ended unexpectedly");
+        assert_eq!(running.fault().unwrap().to_string(), "the dag actor ended unexpectedly");
         assert_eq!(stopped.fault(), None);
     }
 }

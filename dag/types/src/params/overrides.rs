@@ -98,7 +98,6 @@ impl Params {
             ("past_median_time_window_size", self.past_median_time_window_size, 1, u64::MAX),
             ("difficulty_window_size", self.difficulty_window_size, 2, u64::MAX),
             ("min_difficulty_window_size", self.min_difficulty_window_size, 2, u64::MAX),
-            ("max_block_level", self.max_block_level.into(), 0, 254),
         ];
         match ranges.into_iter().find(|(_, value, min, max)| !(min..=max).contains(&value)) {
             Some((name, value, min, max)) => Err(ParamsError::OutOfRange { name, value, min, max }),

@@ -1,0 +1,105 @@
+//! What the DAG tells its subscribers.
+
+use std::sync::Arc;
+
+use ghostloom_types::Hash;
+use tokio::sync::broadcast::{self, error::RecvError};
+
+use crate::UtxoDiff;
+use crate::consensus::VirtualBlock;
+
+/// How many commits a subscriber may fall behind. Their UTXO diffs are kept for it meanwhile.
+pub(crate) const BACKLOG: usize = 128;
+
+/// The events of one commit.
+pub(crate) type Batch = Arc<[Event]>;
+
+/// A subscription to the DAG's events. It never holds up the writer.
+#[derive(Debug)]
+pub struct Events {
+    batches: broadcast::Receiver<Batch>,
+    current: Batch,
+    taken: usize,
+}
+
+impl Events {
+    pub(crate) fn new(batches: broadcast::Receiver<Batch>) -> Self {
+        Self { batches, current: Batch::default(), taken: 0 }
+    }
+
+    /// The next event, or `None` once the DAG has stopped. Dropping the future loses nothing.
+    pub async fn next(&mut self) -> Option<Event> {
+        loop {
+            if let Some(event) = self.current.get(self.taken) {
+                self.taken = self.taken.saturating_add(1);
+                return Some(event.clone());
+            }
+            match self.batches.recv().await {
+                Ok(batch) => (self.current, self.taken) = (batch, 0),
+                Err(RecvError::Lagged(_)) => return Some(Event::Missed),
+                Err(RecvError::Closed) => return None,
+            }
+        }
+    }
+}
+
+/// A change to the DAG. It is stored, and in every new [`Snapshot`](crate::Snapshot), before it is sent.
+#[derive(Debug, Clone)]
+#[non_exhaustive]
+pub enum Event {
+    /// A block got its body. This says nothing of the chain: the block may be disqualified.
+    BlockAdded(Hash),
+    /// The virtual block was chosen anew, so there is a new template. One such event follows each
+    /// run of added blocks, even if the sink did not move.
+    VirtualChanged(Arc<VirtualChange>),
+    /// The subscriber fell more than 128 commits behind, and events were dropped here.
+    Missed,
+}
+
+/// The step from one virtual block to the next.
+#[derive(Debug)]
+pub struct VirtualChange {
+    pub(crate) removed: Vec<Hash>,
+    pub(crate) added: Vec<Hash>,
+    pub(crate) before: Arc<VirtualBlock>,
+    /// From the old sink's UTXO set to the new sink's.
+    pub(crate) chain_diff: UtxoDiff,
+    pub(crate) after: Arc<VirtualBlock>,
+}
+
+impl VirtualChange {
+    /// The blocks that left the selected chain, from the old sink down.
+    pub fn removed_chain_blocks(&self) -> &[Hash] {
+        &self.removed
+    }
+
+    /// The blocks that joined it, up to the new sink. [`Snapshot::acceptance`](crate::Snapshot::acceptance)
+    /// tells what each accepts.
+    pub fn added_chain_blocks(&self) -> &[Hash] {
+        &self.added
+    }
+
+    /// The new virtual's parents, the sink first.
+    pub fn virtual_parents(&self) -> &[Hash] {
+        self.after.header.parents.direct()
+    }
+
+    /// The new sink's blue score.
+    pub fn sink_blue_score(&self) -> u64 {
+        self.after.sink.blue_score
+    }
+
+    /// The new virtual's DAA score.
+    pub fn virtual_daa_score(&self) -> u64 {
+        self.after.node.daa_score
+    }
+
+    /// Works out the net change of the virtual's UTXO set, which is one step ahead of the chain's.
+    pub fn utxo_diff(&self) -> UtxoDiff {
+        let mut diff = UtxoDiff::default();
+        diff.undo(&self.before.diff);
+        diff.apply(&self.chain_diff);
+        diff.apply(&self.after.diff);
+        diff
+    }
+}

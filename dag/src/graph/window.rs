@@ -1,0 +1,146 @@
+//! The two sampled windows below a block, which give its difficulty and its past median time.
+//!
+//! A window holds the highest-ranked samples in a block's past. It is its selected parent's window
+//! with the block's own samples slid in, and most blocks have none, so they share it.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+use ghostloom_types::Params;
+
+use super::{BlockId, Node, chain};
+use crate::rules::retarget::{self, Sample};
+use crate::store::{Result, SlotCache, View};
+
+/// How many recent blocks keep their windows. An older parent costs a walk down its chain.
+const REMEMBERED_BLOCKS: usize = 1024;
+
+/// Computes and remembers both windows.
+pub(crate) struct Windows {
+    params: Arc<Params>,
+    difficulty: Sampler<u32>,
+    median_time: Sampler<u64>,
+}
+
+/// What the windows of one block say, ready to be remembered once the block is accepted.
+pub(crate) struct Timing {
+    pub(crate) bits: u32,
+    pub(crate) past_median_time_ms: u64,
+    difficulty: Window<u32>,
+    median_time: Window<u64>,
+}
+
+impl Windows {
+    pub(crate) fn new(params: Arc<Params>) -> Self {
+        let rate = &params.blockrate;
+        Self {
+            difficulty: Sampler::new(params.difficulty_window_size, rate.difficulty_sample_rate, retarget::next_bits),
+            median_time: Sampler::new(
+                params.past_median_time_window_size,
+                rate.past_median_time_sample_rate,
+                |samples, _| retarget::past_median_time(samples),
+            ),
+            params,
+        }
+    }
+
+    /// The timing of a block other than genesis, which need not be stored yet.
+    pub(crate) fn timing(&self, view: &impl View, block: &Node) -> Result<Timing> {
+        let parent = chain::parent_of(view, block)?;
+        let difficulty = self.difficulty.window(view, &self.params, block, &parent)?;
+        let median_time = self.median_time.window(view, &self.params, block, &parent)?;
+        Ok(Timing {
+            bits: difficulty.result.unwrap_or(parent.bits),
+            past_median_time_ms: median_time.result.unwrap_or(parent.timestamp_ms),
+            difficulty,
+            median_time,
+        })
+    }
+
+    /// The past median time of a stored block other than genesis.
+    pub(crate) fn past_median_time_ms(&self, view: &impl View, block: &Node) -> Result<u64> {
+        let parent = chain::parent_of(view, block)?;
+        let window = self.median_time.window(view, &self.params, block, &parent)?;
+        let median_ms = window.result.unwrap_or(parent.timestamp_ms);
+        // Bodies arrive in order, long after their headers, so the children will ask next.
+        self.median_time.windows.insert(block.id, window);
+        Ok(median_ms)
+    }
+
+    pub(crate) fn remember(&self, id: BlockId, timing: Timing) {
+        self.difficulty.windows.insert(id, timing.difficulty);
+        self.median_time.windows.insert(id, timing.median_time);
+    }
+}
+
+#[derive(Clone)]
+struct Window<T> {
+    /// By rising rank.
+    samples: Arc<[Sample]>,
+    /// What the samples say, unless they are too few.
+    result: Option<T>,
+}
+
+type Evaluate<T> = fn(&[Sample], &Params) -> Option<T>;
+
+struct Sampler<T> {
+    size: usize,
+    rate: u64,
+    evaluate: Evaluate<T>,
+    windows: SlotCache<BlockId, Window<T>>,
+}
+
+impl<T: Clone> Sampler<T> {
+    fn new(size: u64, rate: u64, evaluate: Evaluate<T>) -> Self {
+        Self { size: size.try_into().unwrap_or(usize::MAX), rate, evaluate, windows: SlotCache::new(REMEMBERED_BLOCKS) }
+    }
+
+    fn window(&self, view: &impl View, params: &Params, block: &Node, parent: &Arc<Node>) -> Result<Window<T>> {
+        let finish = |samples: &[Sample]| Window { result: (self.evaluate)(samples, params), samples: samples.into() };
+        let inherited = self.windows.get_or_load(parent.id, || Ok(finish(&self.rebuild(view, parent)?)))?;
+        let own = view.nodes(self.samples(block, parent))?;
+        if own.is_empty() {
+            return Ok(inherited);
+        }
+        let mut samples = inherited.samples.to_vec();
+        for new in own {
+            // From the top, where a new sample nearly always belongs.
+            let mut position = samples.len();
+            for (index, sample) in samples.iter().enumerate().rev() {
+                if view.node(sample.id)?.rank() < new.rank() {
+                    break;
+                }
+                position = index;
+            }
+            samples.insert(position, Sample::of(&new));
+        }
+        Ok(finish(samples.split_at(samples.len().saturating_sub(self.size)).1))
+    }
+
+    /// Collects a window by walking down the chain until nothing lower could enter it.
+    fn rebuild(&self, view: &impl View, top: &Arc<Node>) -> Result<Vec<Sample>> {
+        let (mut window, mut block) = (BTreeMap::new(), Arc::clone(top));
+        while let Some(parent) = block.selected_parent() {
+            let parent = view.node(parent)?;
+            // The selected parent outranks everything that the block merges.
+            if window.len() >= self.size && window.keys().next().is_some_and(|lowest| parent.rank() < *lowest) {
+                break;
+            }
+            for sample in view.nodes(self.samples(&block, &parent))? {
+                window.insert(sample.rank(), Sample::of(&sample));
+                if window.len() > self.size {
+                    window.pop_first();
+                }
+            }
+            block = parent;
+        }
+        Ok(window.into_values().collect())
+    }
+
+    /// The merged blocks whose own DAA score, counting from the highest rank down, is a multiple of the rate.
+    fn samples(&self, block: &Node, parent: &Node) -> impl Iterator<Item = BlockId> {
+        let by_falling_rank = block.mergeset.first().into_iter().chain(block.mergeset.iter().skip(1).rev());
+        let scored = by_falling_rank.filter(|merged| merged.counts_for_daa).zip(parent.daa_score.saturating_add(1)..);
+        scored.filter(|(_, score)| score.is_multiple_of(self.rate)).map(|(merged, _)| merged.id)
+    }
+}

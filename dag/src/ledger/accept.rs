@@ -1,0 +1,152 @@
+//! Acceptance: a chain block takes in the transactions of its mergeset, not its own.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+use ghostloom_types::{CoinbasePayload, Hash, MuHash, SubnetworkId, UtxoEntry, merkle};
+
+use super::lanes::{Lane, Touch};
+use super::{AcceptedTransaction, ChainState, Fork, Ledger, MergedBlock, Scripts, UtxoDiff};
+use crate::body::BodyEntry;
+use crate::graph::{Node, chain};
+use crate::rules::rewards::Rewards;
+use crate::rules::sequencing;
+use crate::store::tables::{Acceptances, ChainStates, SpentEntries};
+use crate::store::{Result, StoreError, View};
+
+/// How many UTXO changes one worker multiplies into the commitment at a time.
+const MUHASH_CHUNK: usize = 128;
+
+/// All that follows from a block's mergeset, whether the block is real or virtual.
+pub(crate) struct Outcome {
+    pub(crate) accepted: Accepted,
+    pub(crate) state: ChainState,
+    /// The branches that `state.lanes` adds to the lane tree.
+    pub(crate) new_forks: Vec<Fork>,
+    pub(crate) utxo_commitment: Hash,
+    pub(crate) sequencing_commitment: Hash,
+}
+
+/// The transactions that a block accepts.
+#[derive(Default)]
+pub(crate) struct Accepted {
+    pub(crate) blocks: Vec<MergedBlock>,
+    /// The entries of all their inputs, in order.
+    pub(crate) spent: Vec<UtxoEntry>,
+    pub(crate) diff: UtxoDiff,
+    pub(crate) rewards: Rewards,
+    activity: BTreeMap<SubnetworkId, Vec<Hash>>,
+    miner_leaves: Vec<Hash>,
+    count: u32,
+}
+
+/// Runs the mergeset of `block` on the ledger, which must be at its selected parent. Changes nothing.
+pub(crate) fn accept(ledger: &mut Ledger<'_>, block: &Node) -> Result<Outcome> {
+    let accepted = take_transactions(ledger, block)?;
+    let (view, finality_depth) = (ledger.draft, ledger.params.blockrate.finality_depth);
+    let parent = chain::parent_of(view, block)?;
+    let previous = view.require::<ChainStates>(&parent.id)?;
+    let multiset = previous.multiset.apply(&multiset_change(ledger, &accepted.diff));
+
+    let parent_commitment = view.header(parent.id)?.sequencing_commitment;
+    let context = sequencing::context(parent.timestamp_ms, block.daa_score, block.blue_score);
+    let touch = |(lane, leaves): (_, &Vec<Hash>)| Touch {
+        key: sequencing::lane_key(lane),
+        activity: merkle::sequencing_root(leaves.iter().copied()),
+    };
+    let oldest_score = block.blue_score.saturating_sub(finality_depth);
+    let touches = accepted.activity.iter().map(touch).collect();
+    let (lanes, new_forks) = previous.lanes.advance(view, block.id, oldest_score, touches, |touch, old| {
+        let previous_tip = old.map_or(&parent_commitment, |lane| &lane.tip);
+        Lane::new(
+            touch.key,
+            sequencing::lane_tip(previous_tip, &touch.key, &touch.activity, &context),
+            block.blue_score,
+        )
+    })?;
+    let all_expired = chain::highest_where(view, &parent, |node| Ok(node.blue_score < oldest_score))?;
+    let shortcut = view.header(all_expired.id)?.sequencing_commitment;
+    let mergeset_digest = sequencing::mergeset_digest(&context, accepted.miner_leaves.iter().copied());
+    Ok(Outcome {
+        utxo_commitment: multiset.commitment(),
+        sequencing_commitment: sequencing::commitment(
+            &parent_commitment,
+            &shortcut,
+            &lanes.root_hash(),
+            &mergeset_digest,
+        ),
+        state: ChainState { multiset, lanes, mergeset_digest, shortcut },
+        accepted,
+        new_forks,
+    })
+}
+
+/// The change that a UTXO-valid block made to its selected parent's set.
+pub(crate) fn recorded_diff(view: &impl View, block: &Node) -> Result<UtxoDiff> {
+    let mut spent = view.get::<SpentEntries>(&block.id)?.unwrap_or_default().into_iter();
+    let mut diff = UtxoDiff::default();
+    for merged in view.require::<Acceptances>(&block.id)?.into_iter().filter(|merged| !merged.accepted.is_empty()) {
+        let body = view.body(merged.block)?;
+        for AcceptedTransaction { id, index } in merged.accepted {
+            let tx = body.transactions.get(index as usize).filter(|tx| tx.inputs.len() <= spent.len());
+            let tx = tx.ok_or_else(|| StoreError::Damaged(format!("the record of transaction {id} is incomplete")))?;
+            diff.accept(id, tx, spent.by_ref(), block.daa_score);
+        }
+    }
+    Ok(diff)
+}
+
+/// Goes through the mergeset in order. A transaction that does not fit is skipped and harms nobody.
+fn take_transactions(ledger: &mut Ledger<'_>, block: &Node) -> Result<Accepted> {
+    let mut accepted = Accepted::default();
+    for &merged in &block.mergeset {
+        let (node, body): (Arc<Node>, _) = (ledger.draft.node(merged.id)?, ledger.draft.body(merged.id)?);
+        let (mut taken, mut fees) = (Vec::new(), 0_u64);
+        let is_selected_parent = block.selected_parent() == Some(merged.id);
+        // The coinbases of all other merged blocks never come to exist.
+        if is_selected_parent && let Some(coinbase) = body.entries().next() {
+            taken.push(accepted.take(coinbase, Vec::new(), block));
+        }
+        let scripts = if is_selected_parent { Scripts::Skip } else { Scripts::Run };
+        for (entry, verdict) in body.entries().skip(1).zip(ledger.verify(block, &accepted.diff, &body, scripts)?) {
+            if let Ok(spend) = verdict {
+                fees = fees.saturating_add(spend.fee);
+                taken.push(accepted.take(entry, spend.spent, block));
+            }
+        }
+        accepted.blocks.push(MergedBlock { block: merged.id, accepted: taken });
+        accepted.miner_leaves.push(sequencing::miner_leaf(&node.hash, node.blue_work, body.coinbase_payload()));
+        // Only genesis can fail to parse, under overridden limits, and genesis earns nothing.
+        if let Ok(announced) = CoinbasePayload::parse(body.coinbase_payload(), ledger.params) {
+            accepted.rewards.add(merged, announced, fees);
+        }
+    }
+    Ok(accepted)
+}
+
+impl Accepted {
+    fn take(&mut self, entry: BodyEntry<'_>, spent: Vec<UtxoEntry>, block: &Node) -> AcceptedTransaction {
+        let BodyEntry { index, transaction, id, .. } = entry;
+        self.diff.accept(*id, transaction, spent.iter().cloned(), block.daa_score);
+        self.spent.extend(spent);
+        let leaf = sequencing::activity_leaf(id, transaction.version, self.count);
+        self.activity.entry(transaction.subnetwork_id).or_default().push(leaf);
+        self.count = self.count.saturating_add(1);
+        AcceptedTransaction { id: *id, index }
+    }
+}
+
+fn multiset_change(ledger: &Ledger<'_>, diff: &UtxoDiff) -> MuHash {
+    let changes: Vec<_> = diff.changes().collect();
+    let parts = ledger.workers.map(changes.chunks(MUHASH_CHUNK).collect(), |chunk| {
+        let mut part = MuHash::default();
+        for (outpoint, change) in chunk {
+            change.before.iter().for_each(|entry| part.remove(outpoint, entry));
+            change.after.iter().for_each(|entry| part.add(outpoint, entry));
+        }
+        part
+    });
+    let mut total = MuHash::default();
+    parts.iter().for_each(|part| total.combine(part));
+    total
+}

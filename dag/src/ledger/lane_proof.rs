@@ -1,0 +1,71 @@
+//! Proofs that a lane is, or is not, in the lane tree.
+
+use ghostloom_types::{Hash, U256};
+
+use super::lanes::{Fork, ForkRef, Lane, LaneTree, Subtree, goes_right};
+use crate::store::Result;
+
+/// Walks from the root towards `key`. Returns the encoded proof, and the lane if it is active.
+///
+/// The encoding is a bitmap of the depths whose sibling is empty, what the walk ended at, and then
+/// the other siblings from the root down.
+pub(crate) fn prove(
+    tree: &LaneTree,
+    key: &Hash,
+    load: impl Fn(&ForkRef) -> Result<Fork>,
+) -> Result<(Vec<u8>, Option<Lane>)> {
+    let (mut empty_siblings, mut siblings) = (U256::MAX, Vec::new());
+    let (mut subtree, mut depth) = (tree.root, 0);
+    while let Subtree::Branch(branch) = subtree {
+        let Fork { left, right } = load(&branch.fork)?;
+        let (taken, sibling) = if goes_right(key, depth) { (right, left) } else { (left, right) };
+        let below = depth.saturating_add(1);
+        if !matches!(sibling, Subtree::Empty) {
+            empty_siblings.set_bit(depth, false);
+            siblings.extend(sibling.hash(below).as_bytes());
+        }
+        (subtree, depth) = (taken, below);
+    }
+    let depth = u8::try_from(depth).unwrap_or(u8::MAX);
+    let (terminal, lane) = match subtree {
+        Subtree::Lane(lane) if lane.key == *key => (vec![1, depth], Some(lane)),
+        Subtree::Lane(other) => ([&[2, depth], other.key.as_ref(), other.leaf.as_ref()].concat(), None),
+        Subtree::Empty | Subtree::Branch(_) => (vec![0], None),
+    };
+    Ok(([empty_siblings.to_le_bytes_vec(), terminal, siblings].concat(), lane))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::super::lanes::Touch;
+    use super::*;
+    use crate::graph::BlockId;
+    use crate::testing::Scratch;
+
+    fn key(first: u8) -> Hash {
+        Hash::from_bytes(std::array::from_fn(|index| if index == 0 { first } else { 0 }))
+    }
+
+    #[test]
+    fn a_bare_tree_has_its_known_root_and_proofs() {
+        let leaves = [(0x00, 1), (0x20, 2), (0x80, 3)];
+        let touches = leaves.map(|(first, leaf)| Touch { key: key(first), activity: Hash::from_bytes([leaf; 32]) });
+        let bare =
+            |touch: &Touch, _: Option<&Lane>| Lane { leaf: touch.activity, ..Lane::new(touch.key, Hash::ZERO, 0) };
+        let (tree, forks) =
+            LaneTree::default().advance(&Scratch::new().draft, BlockId(1), 0, touches.into(), bare).unwrap();
+        assert_eq!(tree.root_hash().to_string(), "00845eef6683e00354afe53adfdeb43b7dc44cc573264b867a87049e71836247");
+
+        let proof = |first| {
+            let (bytes, lane) = prove(&tree, &key(first), |(_, number)| Ok(forks[*number as usize])).unwrap();
+            (const_hex::encode(bytes), lane.is_some())
+        };
+        let ones = "ff".repeat(31);
+        let lane_80 = "f9331409a3663e39f03965792e09bbe95991ffafec8a8b4523bb6d2276958eb3";
+        let lane_20 = "b41b31053b3bcb5b6e4249d2c01e2e5cb82a1f1b521b13843002892a43c3b756";
+        assert_eq!(proof(0x00), (format!("fa{ones}0103{lane_80}{lane_20}"), true));
+        assert_eq!(proof(0x01), (format!("fa{ones}0203{}{}{lane_80}{lane_20}", key(0), "01".repeat(32)), false));
+        let (in_empty_subtree, found) = proof(0x40);
+        assert!(!found && in_empty_subtree.starts_with(&format!("fc{ones}00{lane_80}")));
+    }
+}

@@ -1,0 +1,52 @@
+//! The ledger: which transactions a chain block accepts, and the state that results.
+//!
+//! The store holds one UTXO set, the sink's. Each UTXO-valid block records what it accepted and the
+//! entries that this spent, which with the bodies is enough to redo or undo it.
+
+mod accept;
+mod diff;
+mod lane_proof;
+mod lanes;
+mod verify;
+
+use ghostloom_types::{Hash, MuHashState, TransactionId};
+
+pub(crate) use self::accept::{Outcome, accept, recorded_diff};
+pub use self::diff::UtxoDiff;
+pub(crate) use self::lane_proof::prove;
+pub(crate) use self::lanes::{Fork, ForkRef, LaneTree};
+pub(crate) use self::verify::{Ledger, Scripts, Verdicts};
+use crate::graph::BlockId;
+use crate::store::record;
+
+/// What a UTXO-valid block leaves for its children. The default is that of genesis.
+#[derive(Debug, Clone, Default)]
+pub(crate) struct ChainState {
+    /// The commitment alone could not be continued.
+    pub(crate) multiset: MuHashState,
+    pub(crate) lanes: LaneTree,
+    /// The two remaining inputs of the sequencing commitment, which a lane proof carries.
+    pub(crate) mergeset_digest: Hash,
+    pub(crate) shortcut: Hash,
+}
+
+/// The transactions that a chain block accepts from one block that it merges.
+#[derive(Debug, Clone)]
+pub(crate) struct MergedBlock {
+    pub(crate) block: BlockId,
+    pub(crate) accepted: Vec<AcceptedTransaction>,
+}
+
+/// A transaction that a chain block accepts.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct AcceptedTransaction {
+    /// The transaction.
+    pub id: TransactionId,
+    /// Its position in the block that holds it.
+    pub index: u32,
+}
+
+record!(ChainState { multiset, lanes, mergeset_digest, shortcut });
+record!(MergedBlock { block, accepted });
+record!(AcceptedTransaction { id, index });

@@ -1,0 +1,72 @@
+//! Questions about single blocks.
+
+use ghostloom_types::{Block, Hash, Header, Transaction};
+
+use super::{BlockSummary, QueryError, Snapshot};
+use crate::BlockStatus;
+use crate::graph::{chain, reachability};
+use crate::store::tables::{Bodies, Children, Headers};
+use crate::store::{StoreError, View};
+
+/// The blocks that a block adds to its selected parent's past, and their colours.
+#[derive(Debug, Clone, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Mergeset {
+    /// The selected parent, then the other blue blocks by rising rank. Empty for genesis.
+    pub blues: Vec<Hash>,
+    /// The red blocks by rising rank.
+    pub reds: Vec<Hash>,
+}
+
+impl Snapshot {
+    /// How far a block has come, or `None` if nothing is known of it.
+    pub fn status(&self, hash: &Hash) -> Result<Option<BlockStatus>, StoreError> {
+        self.view().status_of(hash)
+    }
+
+    /// The scores and time of a block.
+    pub fn summary(&self, hash: &Hash) -> Result<BlockSummary, QueryError> {
+        Ok(BlockSummary::of(&*self.node(hash)?))
+    }
+
+    /// The header of a block.
+    pub fn header(&self, hash: &Hash) -> Result<Header, QueryError> {
+        Ok(self.view().require::<Headers>(&self.find(hash)?.0)?)
+    }
+
+    /// The transactions of a block.
+    pub fn transactions(&self, hash: &Hash) -> Result<Vec<Transaction>, QueryError> {
+        self.view().get::<Bodies>(&self.find(hash)?.0)?.ok_or(QueryError::NoBody(*hash))
+    }
+
+    /// A block whose body is held.
+    pub fn block(&self, hash: &Hash) -> Result<Block, QueryError> {
+        Ok(Block { transactions: self.transactions(hash)?, header: self.header(hash)? })
+    }
+
+    /// What a block merges.
+    pub fn mergeset(&self, hash: &Hash) -> Result<Mergeset, QueryError> {
+        let node = self.node(hash)?;
+        Ok(Mergeset { blues: self.view().hashes(node.blues())?, reds: self.view().hashes(node.reds())? })
+    }
+
+    /// The blocks that name this one as a direct parent.
+    pub fn children(&self, hash: &Hash) -> Result<Vec<Hash>, QueryError> {
+        Ok(self.view().hashes(self.view().ids_under::<Children>(&self.find(hash)?.0)?)?)
+    }
+
+    /// Whether a block is in the selected chain of the sink.
+    pub fn is_chain_block(&self, hash: &Hash) -> Result<bool, QueryError> {
+        Ok(chain::contains(self.view(), self.sink(), self.find(hash)?.0)?)
+    }
+
+    /// Whether `low` is `high` or in its past.
+    pub fn is_ancestor(&self, low: &Hash, high: &Hash) -> Result<bool, QueryError> {
+        Ok(reachability::reaches(self.view(), &self.node(high)?, self.find(low)?.0)?)
+    }
+
+    /// Whether `low` is `high` or in its selected chain.
+    pub fn is_chain_ancestor(&self, low: &Hash, high: &Hash) -> Result<bool, QueryError> {
+        Ok(chain::contains(self.view(), &*self.node(high)?, self.find(low)?.0)?)
+    }
+}

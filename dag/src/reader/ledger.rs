@@ -1,0 +1,96 @@
+//! Questions about the ledger, and block templates.
+
+use ghostloom_types::{
+    Block, CoinbasePayload, CoinbasePayloadError, Hash, Header, Outpoint, ScriptPublicKey, UtxoEntry,
+};
+
+use super::{QueryError, Snapshot};
+use crate::AcceptedTransaction;
+use crate::graph::chain;
+use crate::ledger;
+use crate::store::tables::{Acceptances, ChainStates, LaneForks, Utxos};
+use crate::store::{StoreError, View};
+
+/// What a chain block accepts from one block of its mergeset.
+#[derive(Debug, Clone, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct BlockAcceptance {
+    /// The merged block.
+    pub block: Hash,
+    /// Its accepted transactions, in block order.
+    pub accepted: Vec<AcceptedTransaction>,
+}
+
+/// The state of one lane as of a chain block, with all that is needed to rebuild that block's
+/// sequencing commitment.
+#[derive(Debug, Clone, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct LaneProof {
+    /// The path through the lane tree, in kaspad's encoding.
+    pub path: Vec<u8>,
+    /// The lane's tip and the blue score at which it was last used, unless it is inactive.
+    pub lane: Option<(Hash, u64)>,
+    /// The digest of the mergeset's context and miner payloads.
+    pub mergeset_digest: Hash,
+    /// The selected parent's sequencing commitment.
+    pub parent_commitment: Hash,
+    /// The sequencing commitment of the highest chain block whose lanes have all expired.
+    pub inactivity_shortcut: Hash,
+}
+
+impl Snapshot {
+    /// The entry at an outpoint in the virtual block's UTXO set.
+    pub fn utxo(&self, outpoint: &Outpoint) -> Result<Option<UtxoEntry>, StoreError> {
+        match self.virtual_block().diff.get(outpoint) {
+            Some(entry) => Ok(entry.clone()),
+            None => self.view().get::<Utxos>(outpoint),
+        }
+    }
+
+    /// What a block accepts when it is in the selected chain: one record for each block of its
+    /// mergeset, in merge order. The first starts with the selected parent's coinbase.
+    pub fn acceptance(&self, hash: &Hash) -> Result<Vec<BlockAcceptance>, QueryError> {
+        let records = self.view().get::<Acceptances>(&self.find(hash)?.0)?.ok_or(QueryError::NotUtxoValid(*hash))?;
+        let name = |merged: ledger::MergedBlock| {
+            Ok(BlockAcceptance { block: self.view().node(merged.block)?.hash, accepted: merged.accepted })
+        };
+        records.into_iter().map(name).collect()
+    }
+
+    /// Proves the state of the lane with this [key](crate::lane_key) as of a UTXO-valid block other than genesis.
+    pub fn lane_proof(&self, block: &Hash, key: &Hash) -> Result<LaneProof, QueryError> {
+        let (view, node) = (self.view(), self.node(block)?);
+        let state = view.get::<ChainStates>(&node.id)?.filter(|_| node.selected_parent().is_some());
+        let state = state.ok_or(QueryError::NotUtxoValid(*block))?;
+        let (path, lane) = ledger::prove(&state.lanes, key, |fork| view.require::<LaneForks>(fork))?;
+        Ok(LaneProof {
+            path,
+            lane: lane.map(|lane| (lane.tip, lane.blue_score)),
+            mergeset_digest: state.mergeset_digest,
+            parent_commitment: view.header(chain::parent_of(view, &node)?.id)?.sequencing_commitment,
+            inactivity_shortcut: state.shortcut,
+        })
+    }
+
+    /// The next block for a miner, complete but for its nonce. Its one transaction is the coinbase.
+    ///
+    /// The timestamp may be changed, and transactions may be appended followed by
+    /// [`Block::update_merkle_root`]: no other field depends on them.
+    pub fn template(
+        &self,
+        miner_script: ScriptPublicKey,
+        extra_data: Vec<u8>,
+        now_ms: u64,
+    ) -> Result<Block, CoinbasePayloadError> {
+        let (next, params) = (self.virtual_block(), self.params());
+        let Header { blue_score, daa_score, .. } = next.header;
+        let payload = CoinbasePayload { blue_score, subsidy: params.subsidy(daa_score), miner_script, extra_data };
+        let timestamp_ms = now_ms.max(next.past_median_time_ms.saturating_add(1));
+        let mut block = Block {
+            header: Header { timestamp_ms, ..next.header.clone() },
+            transactions: vec![next.rewards.coinbase(payload, params)?],
+        };
+        block.update_merkle_root();
+        Ok(block)
+    }
+}

@@ -1,0 +1,98 @@
+//! The writer's caches. Each has a fixed size, and a miss only costs a read.
+
+use std::cell::RefCell;
+use std::collections::VecDeque;
+use std::sync::Arc;
+
+use foldhash::HashMap;
+use ghostloom_types::Hash;
+
+use super::Result;
+use crate::body::Body;
+use crate::graph::BlockId;
+
+/// A key that spreads itself over the slots of a cache.
+pub(crate) trait Slotted: Copy + Eq {
+    fn spread(&self) -> u64;
+}
+
+impl Slotted for BlockId {
+    fn spread(&self) -> u64 {
+        self.0
+    }
+}
+
+impl Slotted for Hash {
+    fn spread(&self) -> u64 {
+        self.to_le_number().as_limbs()[0]
+    }
+}
+
+/// A cache in which each key has one possible slot.
+///
+/// Block ids are dense, so the newest blocks never push each other out, and a hit is an array access.
+pub(crate) struct SlotCache<K, V> {
+    slots: RefCell<Vec<Option<(K, V)>>>,
+    /// The number of slots, a power of two, less one.
+    mask: usize,
+}
+
+impl<K: Slotted, V: Clone> SlotCache<K, V> {
+    pub(crate) fn new(capacity: usize) -> Self {
+        let len = capacity.next_power_of_two();
+        Self { slots: RefCell::new(vec![None; len]), mask: len.saturating_sub(1) }
+    }
+
+    pub(crate) fn get(&self, key: K) -> Option<V> {
+        match self.slots.borrow().get(self.index(key)) {
+            Some(Some((held, value))) if *held == key => Some(value.clone()),
+            _ => None,
+        }
+    }
+
+    pub(crate) fn insert(&self, key: K, value: V) {
+        if let Some(slot) = self.slots.borrow_mut().get_mut(self.index(key)) {
+            *slot = Some((key, value));
+        }
+    }
+
+    pub(crate) fn get_or_load(&self, key: K, load: impl FnOnce() -> Result<V>) -> Result<V> {
+        self.get(key).map_or_else(|| load().inspect(|value| self.insert(key, value.clone())), Ok)
+    }
+
+    #[expect(clippy::cast_possible_truncation, reason = "only the low bits are wanted")]
+    fn index(&self, key: K) -> usize {
+        key.spread() as usize & self.mask
+    }
+}
+
+/// The most recently added bodies, up to a total size. Bodies vary too much in size for slots.
+pub(super) struct BodyCache {
+    bodies: HashMap<BlockId, Arc<Body>>,
+    oldest_first: VecDeque<(BlockId, usize)>,
+    bytes: usize,
+    max_bytes: usize,
+}
+
+impl BodyCache {
+    pub(super) fn new(max_bytes: usize) -> Self {
+        Self { bodies: HashMap::default(), oldest_first: VecDeque::new(), bytes: 0, max_bytes }
+    }
+
+    pub(super) fn get(&self, id: BlockId) -> Option<Arc<Body>> {
+        self.bodies.get(&id).cloned()
+    }
+
+    pub(super) fn insert(&mut self, id: BlockId, body: Arc<Body>) {
+        let bytes = body.memory_bytes();
+        self.bodies.insert(id, body);
+        self.oldest_first.push_back((id, bytes));
+        self.bytes = self.bytes.saturating_add(bytes);
+        while self.bytes > self.max_bytes
+            && let Some((id, bytes)) = self.oldest_first.pop_front()
+        {
+            self.bodies.remove(&id);
+            self.bytes = self.bytes.saturating_sub(bytes);
+        }
+    }
+}

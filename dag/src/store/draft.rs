@@ -1,0 +1,144 @@
+//! The writer's view: the last commit, the rows that the next will add, and caches over both.
+
+use std::cell::RefCell;
+use std::sync::Arc;
+
+use foldhash::HashMap;
+use ghostloom_types::{Hash, Header};
+
+use super::cache::{BodyCache, SlotCache};
+use super::tables::{Bodies, Children, Column, Headers, Ids, Nodes, RawKey, Statuses, Table};
+use super::{Codec, Database, Result, StoreOptions, View, decode};
+use crate::BlockStatus;
+use crate::body::Body;
+use crate::graph::{BlockId, Node};
+
+/// The next state of the store, as far as it is written.
+pub(crate) struct Draft {
+    rows: Uncommitted,
+    ids: SlotCache<Hash, BlockId>,
+    nodes: SlotCache<BlockId, Arc<Node>>,
+    headers: SlotCache<BlockId, Arc<Header>>,
+    statuses: SlotCache<BlockId, BlockStatus>,
+    bodies: RefCell<BodyCache>,
+}
+
+/// A draft without its caches, which workers can share.
+pub(crate) struct Uncommitted {
+    database: Arc<Database>,
+    /// A row without a value is deleted.
+    changed: HashMap<(Column, RawKey), Option<Vec<u8>>>,
+    bytes: usize,
+}
+
+impl Draft {
+    pub(crate) fn new(database: Arc<Database>, options: &StoreOptions) -> Self {
+        Self {
+            rows: Uncommitted { database, changed: HashMap::default(), bytes: 0 },
+            ids: SlotCache::new(options.scaled(1 << 16)),
+            nodes: SlotCache::new(options.scaled(1 << 15)),
+            headers: SlotCache::new(options.scaled(1 << 11)),
+            statuses: SlotCache::new(options.scaled(1 << 15)),
+            bodies: RefCell::new(BodyCache::new(options.scaled(24 << 20))),
+        }
+    }
+
+    pub(crate) fn database(&self) -> &Arc<Database> {
+        &self.rows.database
+    }
+
+    pub(crate) fn shared(&self) -> &Uncommitted {
+        &self.rows
+    }
+
+    /// The size of the values that wait for the commit.
+    pub(crate) fn uncommitted_bytes(&self) -> usize {
+        self.rows.bytes
+    }
+
+    /// Writes a row of a table that has no cache.
+    pub(crate) fn put<T: Table>(&mut self, key: &T::Key, value: &T::Value) {
+        let mut bytes = Vec::new();
+        value.write(&mut bytes);
+        self.rows.bytes = self.rows.bytes.saturating_add(bytes.len());
+        self.rows.changed.insert((T::COLUMN, T::raw_key(key)), Some(bytes));
+    }
+
+    pub(crate) fn delete<T: Table>(&mut self, key: &T::Key) {
+        self.rows.changed.insert((T::COLUMN, T::raw_key(key)), None);
+    }
+
+    pub(crate) fn put_node(&mut self, node: Arc<Node>) {
+        self.put::<Ids>(&node.hash, &Some(node.id));
+        self.put::<Nodes>(&node.id, &node);
+        for &parent in &node.parents {
+            self.put::<Children>(&(parent, node.id), &());
+        }
+        self.ids.insert(node.hash, node.id);
+        self.statuses.insert(node.id, BlockStatus::HeaderOnly);
+        self.nodes.insert(node.id, node);
+    }
+
+    pub(crate) fn put_header(&mut self, id: BlockId, header: Header) {
+        self.put::<Headers>(&id, &header);
+        self.headers.insert(id, Arc::new(header));
+    }
+
+    pub(crate) fn put_body(&mut self, id: BlockId, body: Body) {
+        self.put::<Bodies>(&id, &body.transactions);
+        self.bodies.get_mut().insert(id, Arc::new(body));
+    }
+
+    pub(crate) fn put_status(&mut self, id: BlockId, status: BlockStatus) {
+        self.put::<Statuses>(&id, &status);
+        self.statuses.insert(id, status);
+    }
+
+    /// Makes the draft the store's state, atomically.
+    pub(crate) fn commit(&mut self) -> Result<()> {
+        let mut rows: Vec<_> = std::mem::take(&mut self.rows.changed).into_iter().collect();
+        // RocksDB inserts a run of neighbouring keys much faster than scattered ones.
+        rows.sort_unstable_by(|a, b| a.0.cmp(&b.0));
+        self.rows.bytes = 0;
+        self.rows.database.write(&rows)
+    }
+}
+
+impl View for Uncommitted {
+    fn get<T: Table>(&self, key: &T::Key) -> Result<Option<T::Value>> {
+        match self.changed.get(&(T::COLUMN, T::raw_key(key))) {
+            Some(bytes) => bytes.as_ref().map(|bytes| decode::<T>(key, bytes)).transpose(),
+            None => self.database.get::<T>(key),
+        }
+    }
+}
+
+impl View for Draft {
+    fn get<T: Table>(&self, key: &T::Key) -> Result<Option<T::Value>> {
+        self.rows.get::<T>(key)
+    }
+
+    fn id_of(&self, hash: &Hash) -> Result<Option<BlockId>> {
+        match self.ids.get(*hash) {
+            Some(id) => Ok(Some(id)),
+            None => Ok(self.rows.id_of(hash)?.inspect(|&id| self.ids.insert(*hash, id))),
+        }
+    }
+
+    fn node(&self, id: BlockId) -> Result<Arc<Node>> {
+        self.nodes.get_or_load(id, || self.rows.node(id))
+    }
+
+    fn header(&self, id: BlockId) -> Result<Arc<Header>> {
+        self.headers.get_or_load(id, || self.rows.header(id))
+    }
+
+    fn body(&self, id: BlockId) -> Result<Arc<Body>> {
+        let mut bodies = self.bodies.borrow_mut();
+        bodies.get(id).map_or_else(|| self.rows.body(id).inspect(|body| bodies.insert(id, Arc::clone(body))), Ok)
+    }
+
+    fn status(&self, id: BlockId) -> Result<BlockStatus> {
+        self.statuses.get_or_load(id, || self.rows.status(id))
+    }
+}

@@ -1,0 +1,214 @@
+//! The data folder: whose it is, and who has it open.
+//!
+//! A plain label file names the format, the network and its parameters. It is read before RocksDB
+//! starts, since merely opening a database writes to it, and a folder that is refused stays untouched.
+
+use std::fs::{self, File, TryLockError};
+use std::io::{self, Write};
+use std::path::{Path, PathBuf};
+
+use ghostloom_types::{Network, Params, ParamsError};
+use serde::{Deserialize, Serialize};
+
+use super::{StoreError, StoreOptions};
+
+/// The version of everything in the folder. A change to any table or codec needs a new one.
+const FORMAT: u32 = 1;
+
+pub(super) const DATABASE: &str = "dag";
+const LABEL: &str = "ghostloom.json";
+const UNFINISHED_LABEL: &str = "ghostloom.json.new";
+
+/// Why a data folder cannot be used.
+#[derive(Debug, thiserror::Error)]
+#[non_exhaustive]
+#[expect(missing_docs, reason = "the messages describe the variants")]
+pub enum OpenError {
+    #[error("the data folder {path:?} is in use by another process")]
+    Locked { path: PathBuf },
+    #[error("the data folder {path:?} holds another program's files, such as kaspad's; choose an empty folder")]
+    Foreign { path: PathBuf },
+    #[error("the data folder {path:?} has format {found}, from a newer release; this one reads format {FORMAT}")]
+    NewerFormat { path: PathBuf, found: u32 },
+    #[error("the data folder {path:?} belongs to {found}, not to {expected}")]
+    OtherNetwork { path: PathBuf, found: Network, expected: Network },
+    #[error("the data folder {path:?} was made with other consensus parameters ({name} differs)")]
+    OtherParams { path: PathBuf, name: String },
+    #[error("the data folder {path:?} was made with its write-ahead log {}", describe_wal(.found))]
+    OtherWalDir { path: PathBuf, found: Option<PathBuf> },
+    #[error("the label {path:?} is damaged: {cause}")]
+    Label { path: PathBuf, cause: serde_json::Error },
+    #[error("cannot use the data folder {path:?}: {cause}")]
+    Io { path: PathBuf, cause: io::Error },
+    #[error("cannot start a thread: {0}")]
+    Thread(io::Error),
+    #[error(transparent)]
+    Params(#[from] ParamsError),
+    #[error(transparent)]
+    Store(#[from] StoreError),
+}
+
+fn describe_wal(wal_dir: &Option<PathBuf>) -> String {
+    wal_dir.as_ref().map_or_else(|| "inside it".to_owned(), |dir| format!("in {dir:?}"))
+}
+
+#[derive(Serialize, Deserialize)]
+struct Label {
+    format: u32,
+    network: Network,
+    /// Opening with the log elsewhere would silently lose the commits that only it holds.
+    wal_dir: Option<PathBuf>,
+    params: serde_json::Map<String, serde_json::Value>,
+}
+
+/// Keeps other processes out of a folder until it is dropped.
+pub(super) struct Claim {
+    _locked: File,
+}
+
+/// Locks the folder, and checks that it is ours or labels it if it is empty.
+pub(super) fn claim(settings: &StoreOptions, params: &Params) -> Result<Claim, OpenError> {
+    let path = &settings.path;
+    let claim = lock(path)?;
+    let ours = Label {
+        format: FORMAT,
+        network: params.network,
+        wal_dir: settings.wal_dir.as_ref().map(std::path::absolute).transpose().map_err(io_error(path))?,
+        params: serde_json::to_value(params).and_then(serde_json::from_value).map_err(label_error(path))?,
+    };
+    match read_label(path)? {
+        Some(text) => compare(path, &text, ours)?,
+        None => write_label(path, &ours).map_err(io_error(path))?,
+    }
+    Ok(claim)
+}
+
+/// Deletes the DAG in a data folder. A folder that is in use, or is not ours, is refused untouched.
+pub fn erase(settings: &StoreOptions) -> Result<(), OpenError> {
+    let path = &settings.path;
+    let _claim = lock(path)?;
+    if read_label(path)?.is_some() {
+        let mut options = rocksdb::Options::default();
+        if let Some(wal_dir) = &settings.wal_dir {
+            options.set_wal_dir(wal_dir);
+        }
+        let destroyed = rocksdb::DB::destroy(&options, path.join(DATABASE));
+        destroyed.map_err(|error| StoreError::Database(error.into_string()))?;
+        fs::remove_file(path.join(LABEL)).map_err(io_error(path))?;
+    }
+    Ok(())
+}
+
+fn lock(path: &Path) -> Result<Claim, OpenError> {
+    // Locking the folder itself leaves no file behind in one that turns out not to be ours.
+    let folder = fs::create_dir_all(path).and_then(|()| File::open(path)).map_err(io_error(path))?;
+    match folder.try_lock() {
+        Ok(()) => Ok(Claim { _locked: folder }),
+        Err(TryLockError::WouldBlock) => Err(OpenError::Locked { path: path.to_owned() }),
+        Err(TryLockError::Error(cause)) => Err(io_error(path)(cause)),
+    }
+}
+
+/// The label's text, or `None` if the folder is free to take.
+fn read_label(path: &Path) -> Result<Option<Vec<u8>>, OpenError> {
+    match fs::read(path.join(LABEL)) {
+        Err(error) if error.kind() == io::ErrorKind::NotFound => {}
+        text => return text.map(Some).map_err(io_error(path)),
+    }
+    for entry in fs::read_dir(path).map_err(io_error(path))? {
+        // The root of a volume that is mounted here has a lost+found.
+        if !matches!(entry.map_err(io_error(path))?.file_name().to_str(), Some(UNFINISHED_LABEL | "lost+found")) {
+            return Err(OpenError::Foreign { path: path.to_owned() });
+        }
+    }
+    Ok(None)
+}
+
+fn write_label(path: &Path, label: &Label) -> io::Result<()> {
+    let mut file = File::create(path.join(UNFINISHED_LABEL))?;
+    file.write_all(&serde_json::to_vec_pretty(label)?)?;
+    file.sync_all()?;
+    fs::rename(path.join(UNFINISHED_LABEL), path.join(LABEL))?;
+    File::open(path)?.sync_all()
+}
+
+fn compare(path: &Path, text: &[u8], ours: Label) -> Result<(), OpenError> {
+    /// All that a label of any later format is sure to have.
+    #[derive(Deserialize)]
+    struct Version {
+        format: u32,
+    }
+    let Version { format } = serde_json::from_slice(text).map_err(label_error(path))?;
+    if format > FORMAT {
+        return Err(OpenError::NewerFormat { path: path.to_owned(), found: format });
+    }
+    let found: Label = serde_json::from_slice(text).map_err(label_error(path))?;
+    let path = path.to_owned();
+    if found.network != ours.network {
+        return Err(OpenError::OtherNetwork { path, found: found.network, expected: ours.network });
+    }
+    if let Some((name, _)) = found.params.into_iter().find(|(name, value)| ours.params.get(name) != Some(value)) {
+        return Err(OpenError::OtherParams { path, name });
+    }
+    if found.wal_dir != ours.wal_dir {
+        return Err(OpenError::OtherWalDir { path, found: found.wal_dir });
+    }
+    Ok(())
+}
+
+fn io_error(path: &Path) -> impl Fn(io::Error) -> OpenError {
+    |cause| OpenError::Io { path: path.to_owned(), cause }
+}
+
+fn label_error(path: &Path) -> impl Fn(serde_json::Error) -> OpenError {
+    |cause| OpenError::Label { path: path.join(LABEL), cause }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn refusal(settings: &StoreOptions, params: &Params) -> OpenError {
+        claim(settings, params).err().unwrap()
+    }
+
+    #[test]
+    fn a_folder_keeps_its_network_parameters_and_log() {
+        let dir = tempfile::tempdir().unwrap();
+        let (settings, mut params) = (StoreOptions::new(dir.path()), Network::Simnet.params());
+        let held = claim(&settings, &params).unwrap();
+        assert!(matches!(refusal(&settings, &params), OpenError::Locked { .. }));
+        assert!(matches!(erase(&settings), Err(OpenError::Locked { .. })));
+        drop(held);
+
+        let moved_log = StoreOptions { wal_dir: Some(dir.path().join("elsewhere")), ..settings.clone() };
+        assert!(matches!(refusal(&moved_log, &params), OpenError::OtherWalDir { found: None, .. }));
+        let devnet = refusal(&settings, &Network::Devnet.params());
+        assert!(matches!(devnet, OpenError::OtherNetwork { found: Network::Simnet, .. }));
+        params.blockrate.ghostdag_k = 3;
+        assert!(matches!(refusal(&settings, &params), OpenError::OtherParams { name, .. } if name == "blockrate"));
+
+        erase(&settings).unwrap();
+        assert!(claim(&settings, &params).is_ok());
+    }
+
+    #[test]
+    fn foreign_and_newer_folders_stay_untouched() {
+        for (file, text, cause) in [("CURRENT", "", "another program"), (LABEL, r#"{"format": 2}"#, "newer release")] {
+            let dir = tempfile::tempdir().unwrap();
+            fs::write(dir.path().join(file), text).unwrap();
+            let error = refusal(&StoreOptions::new(dir.path()), &Network::Simnet.params()).to_string();
+            assert!(error.contains(cause), "{error}");
+            assert_eq!(fs::read_dir(dir.path()).unwrap().count(), 1);
+            assert_eq!(fs::read_to_string(dir.path().join(file)).unwrap(), text);
+        }
+    }
+
+    #[test]
+    fn a_foreign_folder_is_not_erased() {
+        let dir = tempfile::tempdir().unwrap();
+        fs::create_dir(dir.path().join(DATABASE)).unwrap();
+        assert!(matches!(erase(&StoreOptions::new(dir.path())), Err(OpenError::Foreign { .. })));
+        assert!(dir.path().join(DATABASE).exists());
+    }
+}

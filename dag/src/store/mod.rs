@@ -1,0 +1,91 @@
+//! The DAG on disk, in RocksDB.
+//!
+//! The writer collects rows in a [`Draft`] and commits them as one atomic batch, so the store always
+//! holds a valid state. A commit reaches the operating system before it returns: it survives a
+//! kill, and after a power cut the store is an earlier valid state. Readers use a [`Frozen`] view.
+
+mod cache;
+mod codec;
+mod database;
+mod draft;
+mod folder;
+pub(crate) mod tables;
+
+use std::sync::Arc;
+
+use ghostloom_types::{Hash, Header};
+
+pub(crate) use self::cache::SlotCache;
+pub(crate) use self::codec::{Codec, record, stored_as};
+pub use self::database::StoreOptions;
+pub(crate) use self::database::{Database, Frozen};
+pub(crate) use self::draft::Draft;
+pub use self::folder::{OpenError, erase};
+use self::tables::{Bodies, Headers, Ids, Nodes, Statuses, Table};
+use crate::BlockStatus;
+use crate::body::Body;
+use crate::graph::{BlockId, Node};
+
+/// A failure of the disk or of what is on it. The node cannot go on after one.
+#[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
+#[non_exhaustive]
+#[expect(missing_docs, reason = "the messages describe the variants")]
+pub enum StoreError {
+    #[error("the database failed: {0}")]
+    Database(String),
+    #[error("the database is damaged ({0}); start again with an empty data folder")]
+    Damaged(String),
+}
+
+pub(crate) type Result<T, E = StoreError> = std::result::Result<T, E>;
+
+/// Read access to one state of the store. All graph algorithms run on any view.
+///
+/// The typed getters exist so that the writer's view can answer them from its caches.
+pub(crate) trait View {
+    fn get<T: Table>(&self, key: &T::Key) -> Result<Option<T::Value>>;
+
+    /// A row that the rest of the store implies.
+    fn require<T: Table>(&self, key: &T::Key) -> Result<T::Value> {
+        self.get::<T>(key)?.ok_or_else(|| StoreError::Damaged(format!("{} lacks row {key:?}", T::NAME)))
+    }
+
+    /// The id of a block whose header is held.
+    fn id_of(&self, hash: &Hash) -> Result<Option<BlockId>> {
+        Ok(self.get::<Ids>(hash)?.flatten())
+    }
+
+    fn node(&self, id: BlockId) -> Result<Arc<Node>> {
+        self.require::<Nodes>(&id).map(Arc::new)
+    }
+
+    fn header(&self, id: BlockId) -> Result<Arc<Header>> {
+        self.require::<Headers>(&id).map(Arc::new)
+    }
+
+    fn body(&self, id: BlockId) -> Result<Arc<Body>> {
+        self.require::<Bodies>(&id).map(Body::new).map(Arc::new)
+    }
+
+    fn status(&self, id: BlockId) -> Result<BlockStatus> {
+        Ok(self.get::<Statuses>(&id)?.unwrap_or(BlockStatus::HeaderOnly))
+    }
+
+    /// The status of any hash, or `None` if nothing is known of it.
+    fn status_of(&self, hash: &Hash) -> Result<Option<BlockStatus>> {
+        self.get::<Ids>(hash)?.map(|id| id.map_or(Ok(BlockStatus::Invalid), |id| self.status(id))).transpose()
+    }
+
+    fn nodes(&self, ids: impl IntoIterator<Item = BlockId>) -> Result<Vec<Arc<Node>>> {
+        ids.into_iter().map(|id| self.node(id)).collect()
+    }
+
+    fn hashes(&self, ids: impl IntoIterator<Item = BlockId>) -> Result<Vec<Hash>> {
+        ids.into_iter().map(|id| Ok(self.node(id)?.hash)).collect()
+    }
+}
+
+fn decode<T: Table>(key: &T::Key, mut bytes: &[u8]) -> Result<T::Value> {
+    let value = T::Value::read(&mut bytes).filter(|_| bytes.is_empty());
+    value.ok_or_else(|| StoreError::Damaged(format!("row {key:?} of {} does not decode", T::NAME)))
+}
