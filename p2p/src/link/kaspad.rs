@@ -1,0 +1,247 @@
+//! kaspad's link: one gRPC stream over clear-text HTTP/2, carrying the one protocol `kaspa`.
+//!
+//! HTTP/2 is driven here and not by a gRPC server, so that a connection and its one call begin and
+//! end together: a socket that opens no call, or whose peer was dropped, is closed.
+
+use std::convert::Infallible;
+use std::io;
+use std::net::SocketAddr;
+use std::sync::Arc;
+use std::time::Duration;
+
+use bytes::{Buf, BufMut, Bytes};
+use futures::channel::oneshot;
+use futures::future::BoxFuture;
+use futures::stream::BoxStream;
+use futures::{FutureExt, StreamExt};
+use http::uri::PathAndQuery;
+use hyper_util::rt::TokioIo;
+use parking_lot::Mutex;
+use tokio::net::{TcpListener, TcpStream};
+use tokio::sync::{OwnedSemaphorePermit, Semaphore};
+use tokio::time::{sleep, timeout};
+use tokio_util::sync::{CancellationToken, DropGuard};
+use tonic::codec::{Codec, CompressionEncoding, DecodeBuf, Decoder, EncodeBuf, Encoder, Streaming};
+use tonic::{Request, Response, Status};
+
+use super::{Channel, Connection, Link, LinkError};
+use crate::Outbox;
+
+const PROTOCOL: &str = "kaspa";
+const METHOD: &str = "/protowire.P2P/MessageStream";
+
+/// How long either side may take to open the call.
+const OPEN_TIMEOUT: Duration = Duration::from_secs(10);
+
+/// How long a closed connection stays up for its last messages to leave.
+const LINGER: Duration = Duration::from_secs(1);
+
+/// The bytes that a peer may send ahead of our reading.
+const RECEIVE_WINDOW: u32 = 2 << 20;
+
+/// The link that kaspad speaks.
+#[derive(Debug)]
+pub struct KaspadLink {
+    max_message_bytes: usize,
+    /// With the most connections that it may have open.
+    listener: Mutex<Option<(std::net::TcpListener, usize)>>,
+}
+
+impl KaspadLink {
+    /// A link that only dials. A message over `max_message_bytes`, also after unpacking, ends its connection.
+    pub fn new(max_message_bytes: usize) -> Self {
+        Self { max_message_bytes, listener: Mutex::new(None) }
+    }
+
+    /// Binds a port too. Beyond `max_connections`, further ones are closed as they arrive.
+    pub fn listen(self, address: SocketAddr, max_connections: usize) -> io::Result<Self> {
+        let listener = std::net::TcpListener::bind(address)?;
+        listener.set_nonblocking(true)?;
+        Ok(Self { listener: Mutex::new(Some((listener, max_connections))), ..self })
+    }
+
+    /// The bound address, until the link is started.
+    pub fn local_address(&self) -> Option<SocketAddr> {
+        self.listener.lock().as_ref()?.0.local_addr().ok()
+    }
+}
+
+impl Link for KaspadLink {
+    fn dial(&self, address: SocketAddr) -> BoxFuture<'static, Result<Connection, LinkError>> {
+        let dial = dial(address, self.max_message_bytes);
+        async { timeout(OPEN_TIMEOUT, dial).await.unwrap_or(Err(LinkError::TimedOut)) }.boxed()
+    }
+
+    fn incoming(&self) -> BoxStream<'static, Connection> {
+        let listening =
+            self.listener.lock().take().map(|(listener, max)| TcpListener::from_std(listener).map(|it| (it, max)));
+        let listening =
+            listening.and_then(|it| it.inspect_err(|error| tracing::error!("cannot listen for peers: {error}")).ok());
+        let Some((listener, max_connections)) = listening else {
+            return futures::stream::pending().boxed();
+        };
+        let (slots, max_message_bytes) =
+            (Arc::new(Semaphore::new(max_connections.min(Semaphore::MAX_PERMITS))), self.max_message_bytes);
+        let sockets =
+            futures::stream::unfold(listener, async |listener| Some((next_socket(&listener).await, listener)));
+        let calls = sockets.map(move |(socket, address)| {
+            let slot = Arc::clone(&slots).try_acquire_owned().ok();
+            async move { accept(socket, address, slot?, max_message_bytes).await }
+        });
+        // The slots are the bound; this only has to be no tighter.
+        calls.buffer_unordered(usize::MAX).filter_map(std::future::ready).boxed()
+    }
+}
+
+async fn next_socket(listener: &TcpListener) -> (TcpStream, SocketAddr) {
+    loop {
+        match listener.accept().await {
+            Ok(accepted) => return accepted,
+            Err(error) => tracing::warn!("cannot accept a peer: {error}"),
+        }
+        // Most likely out of file descriptors, which trying again at once does not cure.
+        sleep(Duration::from_secs(1)).await;
+    }
+}
+
+async fn dial(address: SocketAddr, max_message_bytes: usize) -> Result<Connection, LinkError> {
+    let socket = TcpStream::connect(address).await.map_err(transport)?;
+    socket.set_nodelay(true).map_err(transport)?;
+    let (tasks, open) = Tasks::new();
+    let mut http = hyper::client::conn::http2::Builder::new(tasks.clone());
+    http.initial_stream_window_size(RECEIVE_WINDOW).initial_connection_window_size(RECEIVE_WINDOW);
+    let (mut requests, connection) = http.handshake(TokioIo::new(socket)).await.map_err(transport)?;
+    tasks.spawn(connection);
+
+    let service = tower::service_fn(move |request| requests.send_request(request));
+    let origin = format!("http://{}", SocketAddr::new(address.ip(), address.port())).parse().map_err(transport)?;
+    // Offering no compression makes kaspad use none. Hashes and signatures would not shrink anyway.
+    let mut grpc = tonic::client::Grpc::with_origin(service, origin).max_decoding_message_size(max_message_bytes);
+    let (outbox, outgoing) = Outbox::new();
+    let call = grpc.streaming(Request::new(outgoing), PathAndQuery::from_static(METHOD), RawCodec).await;
+    Ok(connection_of(address, call.map_err(from_status)?.into_inner(), outbox, (open, grpc)))
+}
+
+async fn accept(
+    socket: TcpStream,
+    address: SocketAddr,
+    slot: OwnedSemaphorePermit,
+    max_message_bytes: usize,
+) -> Option<Connection> {
+    socket.set_nodelay(true).ok()?;
+    let (called, call) = oneshot::channel();
+    let called = Arc::new(Mutex::new(Some(called)));
+    let service = hyper::service::service_fn(move |request: http::Request<hyper::body::Incoming>| {
+        let called = Arc::clone(&called);
+        async move {
+            if request.uri().path() != METHOD {
+                return Ok::<_, Infallible>(
+                    Status::unimplemented("this port speaks Kaspa's peer protocol").into_http(),
+                );
+            }
+            let handler = tower::service_fn(move |request: Request<Streaming<Bytes>>| {
+                let (outbox, outgoing) = Outbox::new();
+                let taken = called.lock().take().and_then(|called| called.send((request.into_inner(), outbox)).ok());
+                let refusal = || Status::resource_exhausted("a connection carries one call");
+                std::future::ready(taken.map(|()| Response::new(outgoing.map(Ok))).ok_or_else(refusal))
+            });
+            // A dialling kaspad always compresses.
+            let grpc = tonic::server::Grpc::new(RawCodec).accept_compressed(CompressionEncoding::Gzip);
+            Ok(grpc.max_decoding_message_size(max_message_bytes).streaming(handler, request).await)
+        }
+    });
+    let (tasks, open) = Tasks::new();
+    let mut http = hyper::server::conn::http2::Builder::new(tasks.clone());
+    http.max_concurrent_streams(1)
+        .initial_stream_window_size(RECEIVE_WINDOW)
+        .initial_connection_window_size(RECEIVE_WINDOW);
+    tasks.spawn(http.serve_connection(TokioIo::new(socket), service).map(|_| drop(slot)));
+    let (incoming, outbox) = timeout(OPEN_TIMEOUT, call).await.ok()?.ok()?;
+    Some(connection_of(address, incoming, outbox, open))
+}
+
+/// `keep` lives as long as the channel does.
+fn connection_of(
+    address: SocketAddr,
+    incoming: Streaming<Bytes>,
+    outbox: Outbox,
+    keep: impl Send + 'static,
+) -> Connection {
+    let incoming = incoming.map(move |message| {
+        let _keep = &keep;
+        message.map_err(from_status)
+    });
+    let address = SocketAddr::new(address.ip().to_canonical(), address.port());
+    Connection::new(address, vec![(PROTOCOL.to_owned(), Channel { incoming: incoming.boxed(), outbox })])
+}
+
+fn transport(error: impl std::fmt::Display) -> LinkError {
+    LinkError::Transport(error.to_string())
+}
+
+fn from_status(status: Status) -> LinkError {
+    transport(status.message().chars().take(256).collect::<String>())
+}
+
+/// The tasks of one connection. They end shortly after the guard is dropped, even if the peer has
+/// stopped reading and would hold them up for ever.
+#[derive(Clone)]
+struct Tasks(CancellationToken);
+
+impl Tasks {
+    fn new() -> (Self, DropGuard) {
+        let closed = CancellationToken::new();
+        (Self(closed.clone()), closed.drop_guard())
+    }
+
+    fn spawn(&self, task: impl Future + Send + 'static) {
+        let closed = self.0.clone();
+        let expired = closed.cancelled_owned().then(|()| sleep(LINGER));
+        tokio::spawn(async move {
+            drop(futures::future::select(std::pin::pin!(task.map(drop)), std::pin::pin!(expired)).await)
+        });
+    }
+}
+
+impl<F: Future + Send + 'static> hyper::rt::Executor<F> for Tasks {
+    fn execute(&self, task: F) {
+        self.spawn(task);
+    }
+}
+
+/// Leaves messages as bytes, for their protocol to decode.
+struct RawCodec;
+
+impl Codec for RawCodec {
+    type Encode = Bytes;
+    type Decode = Bytes;
+    type Encoder = Self;
+    type Decoder = Self;
+
+    fn encoder(&mut self) -> Self {
+        Self
+    }
+
+    fn decoder(&mut self) -> Self {
+        Self
+    }
+}
+
+impl Encoder for RawCodec {
+    type Item = Bytes;
+    type Error = Status;
+
+    fn encode(&mut self, message: Bytes, frame: &mut EncodeBuf<'_>) -> Result<(), Status> {
+        frame.put_slice(&message);
+        Ok(())
+    }
+}
+
+impl Decoder for RawCodec {
+    type Item = Bytes;
+    type Error = Status;
+
+    fn decode(&mut self, frame: &mut DecodeBuf<'_>) -> Result<Option<Bytes>, Status> {
+        Ok(Some(frame.copy_to_bytes(frame.remaining())))
+    }
+}

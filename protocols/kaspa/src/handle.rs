@@ -1,0 +1,125 @@
+//! The handle through which a node uses the Kaspa protocol.
+
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::{fmt, io};
+
+use actix::Addr;
+use futures::FutureExt;
+use futures::future::BoxFuture;
+use ghostloom_dag::{Dag, DagState, Submission, SubmitError};
+use ghostloom_p2p::Protocol;
+use ghostloom_runtime::{Lifeline, Runtime};
+use ghostloom_types::Block;
+use rand::RngExt;
+use uuid::Uuid;
+
+use crate::coordinator::{Coordinator, Mined};
+use crate::roster::{PeerStatus, Roster};
+use crate::session::Sessions;
+
+/// A node's part in the Kaspa network. Clones share it.
+#[derive(Clone)]
+pub struct Kaspa {
+    shared: Arc<Shared>,
+    coordinator: Addr<Coordinator>,
+}
+
+/// What the sessions, the coordinator and the handle all see.
+pub(crate) struct Shared {
+    pub(crate) dag: Dag,
+    pub(crate) runtime: Runtime,
+    pub(crate) lifeline: Lifeline,
+    pub(crate) node_id: Uuid,
+    pub(crate) user_agent: String,
+    pub(crate) roster: Roster,
+    pub(crate) network_is_slow: AtomicBool,
+}
+
+impl Kaspa {
+    /// Starts relay and sync for a DAG. They run until `lifeline` stops, and the second value
+    /// resolves when they have ended.
+    pub async fn start(
+        dag: Dag,
+        user_agent: String,
+        runtime: &Runtime,
+        lifeline: &Lifeline,
+    ) -> io::Result<(Self, BoxFuture<'static, ()>)> {
+        let shared = Arc::new(Shared {
+            node_id: uuid::Builder::from_random_bytes(runtime.rng().random()).into_uuid(),
+            runtime: runtime.clone(),
+            lifeline: lifeline.clone(),
+            roster: Roster::default(),
+            network_is_slow: AtomicBool::new(false),
+            dag,
+            user_agent,
+        });
+        let start = |tripwire| Self { coordinator: Coordinator::launch(Arc::clone(&shared), tripwire), shared };
+        runtime.start_actor("relay", lifeline, start).await
+    }
+
+    /// What the peer manager is to run on each connection.
+    pub fn protocol(&self) -> Arc<dyn Protocol> {
+        ghostloom_protocols::protocol(Sessions {
+            shared: Arc::clone(&self.shared),
+            coordinator: self.coordinator.clone(),
+        })
+    }
+
+    /// The id under which peers know this node. It is new at each start.
+    pub fn node_id(&self) -> Uuid {
+        self.shared.node_id
+    }
+
+    /// The connected peers, oldest first.
+    pub fn peers(&self) -> Vec<PeerStatus> {
+        self.shared.roster.list()
+    }
+
+    /// Whether the sink is recent and, on a public network, the node has a peer.
+    pub fn is_synced(&self, state: &DagState) -> bool {
+        self.shared.is_connected() && self.shared.is_recent(state)
+    }
+
+    /// Whether a block mined on this state is likely to be of use: the node is synced, or the whole
+    /// network has slowed down.
+    pub fn may_mine(&self, state: &DagState) -> bool {
+        self.shared.may_mine(state)
+    }
+
+    /// Adds a block to the DAG and announces it to all peers. Returns whether it was new.
+    ///
+    /// Once the block is queued it is announced even if this future is dropped.
+    pub async fn submit_block(&self, block: Block) -> Result<bool, SubmitError> {
+        let hash = block.header.hash();
+        // A bare header could not be served to whoever asks for it.
+        let is_whole = !block.transactions.is_empty();
+        let outcome = self.shared.dag.enqueue(vec![Submission::Block(block)]).await.shared();
+        if is_whole {
+            self.coordinator.do_send(Mined(hash, outcome.clone().boxed()));
+        }
+        outcome.await.map(|new| new > 0)
+    }
+}
+
+impl Shared {
+    pub(crate) fn may_mine(&self, state: &DagState) -> bool {
+        self.is_connected() && (self.is_recent(state) || self.network_is_slow.load(Ordering::Relaxed))
+    }
+
+    /// A private network may consist of this node alone.
+    fn is_connected(&self) -> bool {
+        !self.dag.params().network.is_public() || !self.roster.is_empty()
+    }
+
+    fn is_recent(&self, state: &DagState) -> bool {
+        self.runtime.clock().now_ms()
+            < state.sink.timestamp_ms.saturating_add(self.dag.params().difficulty_window_ms() / 4)
+    }
+}
+
+impl fmt::Debug for Kaspa {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Kaspa").field("node_id", &self.shared.node_id).finish_non_exhaustive()
+    }
+}

@@ -1,0 +1,61 @@
+//! The handshake. Both sides do the same, whoever dialled.
+
+use std::time::Duration;
+
+use ghostloom_protocols::Peer;
+use tokio::time::timeout;
+
+use crate::error::PeerError;
+use crate::wire::{KaspaSpec, Message, Version};
+
+const OLDEST_VERSION: u32 = 10;
+const VERSION_TIMEOUT: Duration = Duration::from_secs(4);
+const READY_TIMEOUT: Duration = Duration::from_secs(8);
+
+/// Swaps versions and their acknowledgements, which may come in either order, and judges the peer's.
+pub(crate) async fn exchange_versions(peer: &mut Peer<KaspaSpec>, ours: Version) -> Result<Version, PeerError> {
+    peer.sender().post(&Message::Version(Box::new(ours.clone())).into())?;
+    let exchange = async {
+        let (mut theirs, mut acknowledged) = (None, false);
+        loop {
+            match next(peer).await? {
+                Message::Version(version) if theirs.is_none() => {
+                    // Before judging, so that the peer gets far enough to hear why it is refused.
+                    peer.sender().post(&Message::Verack.into())?;
+                    theirs = Some(*version);
+                }
+                Message::Verack if !acknowledged => acknowledged = true,
+                _ => return Err(PeerError::Unexpected("a message during the handshake")),
+            }
+            if let Some(version) = theirs.take_if(|_| acknowledged) {
+                return Ok(version);
+            }
+        }
+    };
+    let theirs = timeout(VERSION_TIMEOUT, exchange).await.map_err(|_| PeerError::Timeout("the version"))??;
+    if theirs.id == ours.id {
+        Err(PeerError::Loopback)
+    } else if theirs.network != ours.network {
+        Err(PeerError::WrongNetwork { ours: ours.network, theirs: theirs.network })
+    } else if theirs.protocol_version < OLDEST_VERSION {
+        Err(PeerError::OldVersion { found: theirs.protocol_version, min: OLDEST_VERSION })
+    } else {
+        Ok(theirs)
+    }
+}
+
+/// Tells the peer that it is accepted, and waits to hear the same.
+pub(crate) async fn exchange_ready(peer: &mut Peer<KaspaSpec>) -> Result<(), PeerError> {
+    peer.sender().post(&Message::Ready.into())?;
+    match timeout(READY_TIMEOUT, next(peer)).await.map_err(|_| PeerError::Timeout("the end of the handshake"))?? {
+        Message::Ready => Ok(()),
+        _ => Err(PeerError::Unexpected("a message during the handshake")),
+    }
+}
+
+async fn next(peer: &mut Peer<KaspaSpec>) -> Result<Message, PeerError> {
+    match peer.receive().await?.message.message {
+        Message::Reject(reason) => Err(PeerError::Rejected(reason)),
+        message => Ok(message),
+    }
+}

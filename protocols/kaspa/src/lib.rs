@@ -1,0 +1,33 @@
+//! Kaspa's peer protocol, versions 10 and 11: handshake, ping, block relay, sync and serving.
+//!
+//! Each peer has a session, which shakes hands, answers requests from snapshots of the DAG, and
+//! passes announcements and answers on. What concerns all peers at once lives in one actor: relay,
+//! which asks for each block only once, and the sync with a peer that is far ahead. Both are state
+//! machines without sockets or a clock.
+//!
+//! A peer that breaks the protocol is told why and dropped; the others carry on.
+//!
+//! [`Kaspa`] is the handle. [`wire`] has the messages, for programs that speak the protocol themselves:
+//!
+//! ```
+//! use ghostloom_kaspa::wire::{KaspaSpec, Message};
+//! use ghostloom_protocols::Spec;
+//!
+//! let bytes = KaspaSpec::encode(&Message::Ping(1).into());
+//! assert_eq!(bytes[..], [0x82, 0x01, 0x02, 0x08, 0x01]);
+//! ```
+
+mod coordinator;
+mod error;
+mod handle;
+mod handshake;
+mod pace;
+mod relay;
+mod roster;
+mod serve;
+mod session;
+mod sync;
+pub mod wire;
+
+pub use handle::Kaspa;
+pub use roster::PeerStatus;

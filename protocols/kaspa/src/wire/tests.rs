@@ -1,0 +1,117 @@
+use ghostloom_types::*;
+
+use super::encode::{field, pack};
+use super::proto::envelope::Payload;
+use super::*;
+
+fn hash(byte: u8) -> Hash {
+    Hash::from_bytes([byte; 32])
+}
+
+fn block() -> Block {
+    let mut block = Network::Mainnet.genesis();
+    block.header.parents = Parents::from_levels([vec![hash(1), hash(2)], vec![hash(3)], vec![hash(3)]]).unwrap();
+    block.header.blue_work = 77_777.into();
+    for (version, compute) in [(0, ComputeCommit::SigOps(255)), (1, ComputeCommit::Budget(65_535))] {
+        let input = Input { outpoint: Outpoint::default(), signature_script: vec![7], sequence: u64::MAX, compute };
+        let covenant = Some(CovenantBinding { authorizing_input: 9, covenant_id: hash(0) });
+        let outputs = vec![Output { value: 5, script_public_key: ScriptPublicKey::default(), covenant }];
+        block.transactions.push(Transaction {
+            version,
+            inputs: vec![input],
+            outputs,
+            gas: 3,
+            storage_mass: 4,
+            ..Default::default()
+        });
+    }
+    block
+}
+
+fn refusal(payload: Payload) -> WireError {
+    decode::envelope(pack(&proto::Envelope { payload: Some(payload), ..Default::default() })).unwrap_err()
+}
+
+#[test]
+fn known_bytes() {
+    let request = format!("52240a220a20{}b00607", "11".repeat(32));
+    let cases = [
+        ("9a0100", 0, 0, Message::Verack),
+        ("920300", 0, 0, Message::Ready),
+        ("8201020801", 0, 0, Message::Ping(1)),
+        (&request, 7, 0, Message::RequestBlocks(vec![hash(0x11)])),
+        ("da0200a80607", 0, 7, Message::DoneHeaders),
+    ];
+    for (hex, request_id, response_id, message) in cases {
+        let envelope = Envelope { request_id, response_id, message };
+        assert_eq!(const_hex::encode(encode::envelope(&envelope)), hex);
+        assert_eq!(decode::envelope(const_hex::decode(hex).unwrap().into()), Ok(envelope));
+    }
+}
+
+#[test]
+fn messages_come_back_and_no_damage_panics() {
+    let address = "[::1]:16111".parse().unwrap();
+    let (user_agent, network) = ("/a:1/".into(), "kaspa-simnet".into());
+    let version =
+        Version { protocol_version: 10, timestamp_ms: 5, address: Some(address), id: Uuid::max(), user_agent, network };
+    let messages = [
+        Message::Version(Box::new(version)),
+        Message::Addresses(vec![address, "127.0.0.1:1".parse().unwrap()]),
+        Message::Block(Box::new(block())),
+        Message::Body(block().transactions),
+        Message::Headers(vec![block().header, Network::Simnet.genesis().header]),
+        Message::RequestChainLocator { low: None, high: Some(Hash::ZERO) },
+        Message::RequestAntipast { low: hash(1), high: hash(2) },
+        Message::RequestBlockLocator { high: hash(1), limit: 9 },
+        Message::TransactionNotFound(TransactionId::ZERO),
+    ];
+    for message in messages {
+        let envelope = Envelope::from(message);
+        let bytes = encode::envelope(&envelope);
+        assert_eq!(decode::envelope(bytes.clone()).as_ref(), Ok(&envelope));
+        for index in 0..bytes.len() {
+            assert!(decode::envelope(bytes.slice(..index)).is_err());
+            let mut damaged = bytes.to_vec();
+            damaged[index] ^= 0x81;
+            drop(decode::envelope(damaged.into()));
+        }
+    }
+}
+
+#[test]
+fn fields_out_of_range_are_named() {
+    let good: proto::Header = prost::Message::decode(blocks::write_header(&block().header)).unwrap();
+    let run = |end| proto::ParentRun { hashes: vec![], end };
+    let cases = [
+        (proto::Header { version: 65_536, ..good.clone() }, WireError::OutOfRange("version")),
+        (proto::Header { timestamp_ms: -1, ..good.clone() }, WireError::OutOfRange("timestamp")),
+        (proto::Header { blue_work: vec![0; 25].into(), ..good.clone() }, WireError::OutOfRange("blue_work")),
+        (proto::Header { pruning_point: None, ..good.clone() }, WireError::Missing("pruning_point")),
+        (proto::Header { utxo_commitment: field([0; 31]), ..good.clone() }, WireError::OutOfRange("utxo_commitment")),
+        (proto::Header { parents: vec![run(256)], ..good.clone() }, WireError::OutOfRange("parent level")),
+        (proto::Header { parents: vec![run(1), run(2)], ..good }, ParentsError::RepeatedRun { start: 1 }.into()),
+    ];
+    for (header, error) in cases {
+        assert_eq!(refusal(Payload::Headers(pack(&proto::Items { items: vec![pack(&header)] }))), error);
+    }
+    assert_eq!(decode::envelope(Bytes::from_static(b"\xf2\x01\x00")), Err(WireError::UnknownPayload));
+}
+
+#[test]
+fn lists_and_sizes_past_their_limit_are_refused() {
+    let empty_items = |count| Bytes::from([0x0a, 0].repeat(count));
+    let too_long = |found, max| WireError::TooLarge { what: "the length of a list", found, max };
+    assert_eq!(refusal(Payload::ChainLocator(empty_items(65))), too_long(65, 64));
+    assert_eq!(refusal(Payload::Addresses(empty_items(2501))), too_long(2501, 2500));
+    assert_eq!(refusal(Payload::Headers(empty_items(16_385))), too_long(16_385, 16_384));
+    assert_eq!(refusal(Payload::RequestTransactions(empty_items(131_073))), too_long(131_073, 131_072));
+    let oversized = refusal(Payload::Body(vec![0; (2 << 20) + 1].into()));
+    assert_eq!(oversized, WireError::TooLarge { what: "the size of a body", found: (2 << 20) + 1, max: 2 << 20 });
+}
+
+#[test]
+fn long_texts_are_cut_between_characters() {
+    let decoded = decode::envelope(encode::envelope(&Message::Reject("€".repeat(1000)).into())).unwrap();
+    assert_eq!(decoded.message, Message::Reject("€".repeat(682)));
+}
