@@ -1,0 +1,8 @@
+//! Whole nodes, through the public interface.
+#![expect(clippy::unwrap_used, reason = "a test fails by panicking")]
+
+mod bad_peers;
+mod grpc;
+mod in_step;
+mod lab;
+mod sockets;

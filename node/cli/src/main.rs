@@ -1,0 +1,54 @@
+//! The `ghostloom` binary. With no subcommand it runs the node.
+
+mod logging;
+mod mine;
+mod miner;
+mod run;
+mod signals;
+
+use std::io::Write;
+use std::process::ExitCode;
+
+use clap::Parser;
+
+#[global_allocator]
+static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
+
+/// An independent full node for Kaspa. It takes kaspad's options.
+#[derive(Parser)]
+#[command(name = "ghostloom", version, args_conflicts_with_subcommands = true)]
+struct Cli {
+    #[command(subcommand)]
+    command: Option<Command>,
+    #[command(flatten)]
+    node: ghostloom::config::Args,
+}
+
+#[derive(clap::Subcommand)]
+enum Command {
+    /// Mine with the CPU, through the gRPC port of a Ghostloom or kaspad node
+    Mine(mine::Args),
+}
+
+fn main() -> ExitCode {
+    let (cause, status) = match Cli::try_parse() {
+        Err(help) if !help.use_stderr() => help.exit(),
+        Err(error) => (usage_error(&error), 2),
+        Ok(Cli { command, node }) => {
+            match command.map_or_else(|| run::main(&node), |Command::Mine(args)| mine::main(args)) {
+                Ok(()) => return ExitCode::SUCCESS,
+                Err(error) => (format!("error: {error:#}"), 1),
+            }
+        }
+    };
+    drop(writeln!(std::io::stderr(), "{cause}"));
+    ExitCode::from(status)
+}
+
+/// clap's message and its tip as one line, without the usage that it appends.
+fn usage_error(error: &clap::Error) -> String {
+    let text = error.to_string();
+    let lines =
+        text.lines().map(str::trim).take_while(|line| !line.starts_with("Usage:") && !line.starts_with("For more"));
+    lines.filter(|line| !line.is_empty()).collect::<Vec<_>>().join(" ").replace(" tip:", "; tip:")
+}

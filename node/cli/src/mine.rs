@@ -1,0 +1,136 @@
+//! `ghostloom mine`: the CPU miner, over gRPC.
+
+use std::net::{Ipv4Addr, SocketAddr};
+use std::num::NonZeroUsize;
+use std::time::Duration;
+
+use anyhow::Context;
+use futures::FutureExt;
+use ghostloom::rpc::{Client, ClientError, NewBlockTemplates};
+use ghostloom::runtime::Runtime;
+use ghostloom::types::{Address, Block};
+use tokio::time::{Instant, sleep};
+
+use crate::miner::{Miner, WorkSource};
+use crate::{logging, signals};
+
+const RETRY_INTERVAL: Duration = Duration::from_secs(1);
+const REPORT_INTERVAL: Duration = Duration::from_secs(10);
+
+#[derive(clap::Args)]
+pub(crate) struct Args {
+    /// The address that rewards are paid to
+    #[arg(long)]
+    address: Address,
+    /// The node's gRPC address [default: 127.0.0.1, on the port of the address's network]
+    #[arg(long, value_name = "IP:PORT")]
+    rpcserver: Option<SocketAddr>,
+    /// Threads to search with [default: one for each processor]
+    #[arg(long, value_name = "N")]
+    threads: Option<NonZeroUsize>,
+    /// Stop after this many accepted blocks
+    #[arg(long, value_name = "N")]
+    blocks: Option<u64>,
+    /// Find at most this many blocks a second
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u32).range(1..=1000))]
+    rate: Option<u32>,
+    /// Mine even while the node says that it is not synced, as a new network needs
+    #[arg(long)]
+    mine_when_not_synced: bool,
+}
+
+pub(crate) fn main(args: Args) -> anyhow::Result<()> {
+    logging::start("info")?;
+    let executor =
+        tokio::runtime::Builder::new_current_thread().enable_all().build().context("cannot start threads")?;
+    executor.block_on(async {
+        tokio::select! {
+            () = signals::stop_requested()? => Ok(()),
+            outcome = mine(&args) => outcome,
+        }
+    })
+}
+
+async fn mine(args: &Args) -> anyhow::Result<()> {
+    let server = args.rpcserver.unwrap_or((Ipv4Addr::LOCALHOST, args.address.network().grpc_port()).into());
+    let processors = std::thread::available_parallelism().unwrap_or(NonZeroUsize::MIN);
+    let threads = args.threads.map_or(processors, |threads| threads.min(processors));
+    let interval = args.rate.map(|rate| Duration::from_secs(1) / rate);
+    let mut miner = Miner::new(Runtime::system().context("cannot start threads")?, threads, interval);
+    let mut node = RemoteNode { args, link: connect(server).await?, accepted: 0, reported_at: Instant::now() };
+    tracing::info!("mining through {server}, paid to {}; threads: {threads}", args.address);
+    while let Err(error) = miner.run(&mut node, args.blocks).await {
+        if !matches!(error.downcast_ref(), Some(ClientError::Disconnected { .. } | ClientError::Timeout { .. })) {
+            return Err(error);
+        }
+        tracing::warn!("{error}; reconnecting");
+        node.link = loop {
+            sleep(RETRY_INTERVAL).await;
+            if let Ok(link) = connect(server).await {
+                break link;
+            }
+        };
+    }
+    node.report();
+    Ok(())
+}
+
+async fn connect(server: SocketAddr) -> Result<(Client, NewBlockTemplates), ClientError> {
+    let client = Client::connect(server).await?;
+    let templates = client.subscribe_new_block_templates().await?;
+    Ok((client, templates))
+}
+
+struct RemoteNode<'a> {
+    args: &'a Args,
+    link: (Client, NewBlockTemplates),
+    accepted: u64,
+    reported_at: Instant,
+}
+
+impl RemoteNode<'_> {
+    fn report(&mut self) {
+        tracing::info!("blocks accepted so far: {}", self.accepted);
+        self.reported_at = Instant::now();
+    }
+}
+
+impl WorkSource for RemoteNode<'_> {
+    async fn template(&mut self) -> anyhow::Result<Block> {
+        let (client, templates) = &mut self.link;
+        let mut warned = false;
+        loop {
+            // What was announced until now is in the template about to be fetched.
+            templates.changed().now_or_never().transpose()?;
+            let template = client.block_template(&self.args.address, "").await?;
+            if template.is_synced || self.args.mine_when_not_synced {
+                return Ok(template.block);
+            }
+            if !std::mem::replace(&mut warned, true) {
+                tracing::warn!("waiting for the node to be synced; a new network needs --mine-when-not-synced");
+            }
+            sleep(RETRY_INTERVAL).await;
+        }
+    }
+
+    async fn outdated(&mut self) -> anyhow::Result<()> {
+        Ok(self.link.1.changed().await?)
+    }
+
+    async fn submit(&mut self, block: Block) -> anyhow::Result<bool> {
+        match self.link.0.submit_block(&block).await {
+            Ok(()) => self.accepted += 1,
+            Err(ClientError::BlockRejected(rejection)) => {
+                tracing::warn!("{rejection} ({})", block.header.hash());
+                // At a low difficulty the next refusal would come at once.
+                sleep(RETRY_INTERVAL).await;
+                return Ok(false);
+            }
+            Err(error) => return Err(error.into()),
+        }
+        if self.reported_at.elapsed() >= REPORT_INTERVAL {
+            self.report();
+        }
+        Ok(true)
+    }
+}

@@ -1,0 +1,38 @@
+//! Ghostloom, an independent full node for Kaspa, as a library.
+//!
+//! [`Node::builder`] starts a node inside any tokio program. A node has no global state, so one
+//! process can run many, and it never exits the process: a failure stops that node and is returned
+//! by [`Node::stop`]. It logs through `tracing`.
+//!
+//! ```
+//! use ghostloom::types::{Network, ScriptPublicKey};
+//! use ghostloom::{Node, Settings};
+//!
+//! # #[tokio::main]
+//! # async fn main() -> Result<(), Box<dyn std::error::Error>> {
+//! # let folder = tempfile::tempdir()?;
+//! let mut settings = Settings::new(Network::Simnet, folder.path());
+//! (settings.rpc.listen, settings.p2p.listen) = (None, None);
+//! let node = Node::builder().start(settings).await?;
+//!
+//! // Simnet does not check the proof of work, so a template is a valid block.
+//! let block = node.dag().snapshot().template(ScriptPublicKey::default(), Vec::new(), 0)?;
+//! node.kaspa().submit_block(block).await?;
+//! assert_eq!(node.dag().snapshot().state().sink.blue_score, 1);
+//!
+//! node.stop().await?;
+//! # Ok(())
+//! # }
+//! ```
+
+mod builder;
+mod node;
+mod summary;
+
+pub use builder::{NodeBuilder, StartError};
+pub use ghostloom_config::Settings;
+pub use node::Node;
+pub use {
+    ghostloom_config as config, ghostloom_dag as dag, ghostloom_kaspa as kaspa, ghostloom_p2p as p2p,
+    ghostloom_protocols as protocols, ghostloom_rpc_api as rpc, ghostloom_runtime as runtime, ghostloom_types as types,
+};
