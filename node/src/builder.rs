@@ -1,6 +1,7 @@
 //! Starts the parts of a node in order and wires them together.
 
 use std::net::SocketAddr;
+use std::path::PathBuf;
 use std::sync::Arc;
 use std::{fmt, io};
 
@@ -8,7 +9,7 @@ use ghostloom_config::Settings;
 use ghostloom_dag::{Dag, OpenError, StoreOptions};
 use ghostloom_kaspa::Kaspa;
 use ghostloom_kaspa::wire::KaspaSpec;
-use ghostloom_p2p::{KaspadLink, Link, Peers, TooManyDials};
+use ghostloom_p2p::{AddressBook, KaspadLink, Link, Peers, TooManyDials};
 use ghostloom_protocols::Spec;
 use ghostloom_rpc::{GrpcServer, Service};
 use ghostloom_runtime::Runtime;
@@ -34,6 +35,8 @@ pub enum StartError {
     PublicNetwork(Network),
     #[error("cannot listen for {what} on {address}: {cause}")]
     Listen { what: &'static str, address: SocketAddr, cause: io::Error },
+    #[error("cannot use the address book {path:?}: {cause}")]
+    AddressBook { path: PathBuf, cause: io::Error },
     #[error("cannot start a thread: {0}")]
     Thread(io::Error),
     #[error(transparent)]
@@ -55,7 +58,7 @@ impl NodeBuilder {
 
     /// Starts the node. When this returns, it is listening and its DAG is open.
     ///
-    /// If the settings ask for a reset, the stored DAG is deleted without a question.
+    /// If the settings ask for a reset, the stored DAG and the address book are deleted without a question.
     pub async fn start(self, settings: Settings) -> Result<Node, StartError> {
         let mut parts = Parts::default();
         let started = self.start_parts(&settings, &mut parts).await;
@@ -76,14 +79,19 @@ impl NodeBuilder {
         if settings.store.reset {
             let store = store.clone();
             runtime.blocking(move || ghostloom_dag::erase(&store)).await?;
+            // Left alone in the folder, the book would make it look like another program's.
+            with_book_file(settings, &runtime, |path, _| AddressBook::erase(&path)).await?;
         }
 
         let dag = parts.add(Dag::open(settings.params.clone(), store, &runtime, &lifeline).await?);
+        // Only now is the folder known to be ours, and locked.
+        let book = with_book_file(settings, &runtime, AddressBook::open).await?;
         let kaspa = parts.add(
             Kaspa::start(dag.clone(), user_agent(settings), &runtime, &lifeline).await.map_err(StartError::Thread)?,
         );
-        let peers = parts
-            .add(Peers::start(link, vec![kaspa.protocol()], &runtime, &lifeline).await.map_err(StartError::Thread)?);
+        let peers = parts.add(
+            Peers::start(link, vec![kaspa.protocol()], book, &runtime, &lifeline).await.map_err(StartError::Thread)?,
+        );
         for &address in &settings.p2p.permanent_peers {
             peers.connect(address, true).await?;
         }
@@ -96,6 +104,16 @@ impl NodeBuilder {
         parts.spawn("the summary", summary::run(dag.clone(), kaspa.clone(), lifeline));
         Ok(Node { dag, kaspa, peers, rpc_address, p2p_address, parts: std::mem::take(parts) })
     }
+}
+
+async fn with_book_file<T: Send + 'static>(
+    settings: &Settings,
+    runtime: &Runtime,
+    work: fn(PathBuf, &Runtime) -> io::Result<T>,
+) -> Result<T, StartError> {
+    let (path, own_runtime) = (settings.data_dir().join("peers.json"), runtime.clone());
+    let work = move || work(path.clone(), &own_runtime).map_err(|cause| StartError::AddressBook { path, cause });
+    runtime.blocking(work).await
 }
 
 fn kaspad_link(settings: &Settings) -> Result<(Arc<dyn Link>, Option<SocketAddr>), StartError> {

@@ -1,19 +1,23 @@
 //! The peer manager: accepts connections, dials requested addresses and redials permanent ones.
+//! It keeps banned IPs out, and saves the address book.
 
 use std::collections::BTreeMap;
-use std::io;
-use std::net::SocketAddr;
+use std::net::{IpAddr, SocketAddr};
 use std::sync::Arc;
 use std::time::Duration;
+use std::{fmt, io};
 
 use actix::prelude::*;
-use futures::future::BoxFuture;
+use futures::FutureExt;
+use futures::future::{BoxFuture, select};
 use ghostloom_runtime::{Lifeline, Runtime, StdRng, Tripwire};
 use rand::RngExt;
+use tokio::sync::oneshot;
 use tokio::time::Instant;
 
 use crate::peer::PeerActor;
-use crate::{Connection, Direction, Link, PeerId, PeerInfo, Protocol};
+use crate::traffic::Meter;
+use crate::{AddressBook, BanError, Connection, Direction, Link, PeerId, PeerInfo, Protocol, Traffic};
 
 /// The most addresses that are being dialled, connected to or waited for at once.
 const MAX_DIALS: usize = 512;
@@ -24,9 +28,16 @@ const FIRST_WAIT: Duration = Duration::from_secs(1);
 /// The longest wait. A connection that lasted this long was no failure.
 const LONGEST_WAIT: Duration = Duration::from_secs(30);
 
+/// How often new addresses are saved.
+const SAVE_INTERVAL: Duration = Duration::from_secs(60);
+
 /// A running peer manager. Clones share it.
 #[derive(Debug, Clone)]
-pub struct Peers(Addr<Manager>);
+pub struct Peers {
+    manager: Addr<Manager>,
+    book: AddressBook,
+    meter: Meter,
+}
 
 /// A request to dial was refused, because too many are in progress or the node is stopping.
 #[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
@@ -37,27 +48,59 @@ pub struct TooManyDials;
 impl Peers {
     /// Starts to accept connections on `link` and to run `protocols` on each, until `lifeline` stops.
     ///
-    /// The second value resolves when the manager has ended and the link has stopped listening.
+    /// The second value resolves when the book is saved, the manager has ended and the link has stopped listening.
     pub async fn start(
         link: Arc<dyn Link>,
         protocols: Vec<Arc<dyn Protocol>>,
+        book: AddressBook,
         runtime: &Runtime,
         lifeline: &Lifeline,
     ) -> io::Result<(Self, BoxFuture<'static, ()>)> {
         let (rng, own_lifeline) = (runtime.rng(), lifeline.clone());
         let start = move |_tripwire| {
-            Self(
-                Manager { link, protocols, dials: BTreeMap::new(), last_id: 0, rng, lifeline: own_lifeline, _tripwire }
-                    .start(),
-            )
+            let (dials, connections, meter) = <(_, _, Meter)>::default();
+            let manager = Manager {
+                link,
+                protocols,
+                book: book.clone(),
+                meter: meter.clone(),
+                dials,
+                connections,
+                last_id: 0,
+                rng,
+                lifeline: own_lifeline,
+                _tripwire,
+            };
+            Self { manager: manager.start(), book, meter }
         };
         runtime.start_actor("peers", lifeline, start).await
     }
 
     /// Starts to dial an address, unless that is in progress. A permanent peer is dialled again
-    /// whenever the connection fails or ends.
+    /// whenever the connection fails or ends. A banned IP counts as one that does not answer.
     pub async fn connect(&self, address: SocketAddr, permanent: bool) -> Result<(), TooManyDials> {
-        self.0.send(Dial { address, permanent }).await.unwrap_or(Err(TooManyDials))
+        self.manager.send(Dial { address, permanent }).await.unwrap_or(Err(TooManyDials))
+    }
+
+    /// Closes the connections of an IP, forgets its addresses, and for 24 hours neither accepts nor dials
+    /// it. Returns once that is on disk. The IP of a permanent peer cannot be banned.
+    pub async fn ban(&self, ip: IpAddr) -> Result<(), BanError> {
+        self.manager.send(Verdict::Ban(ip)).await.unwrap_or(Err(BanError::Stopped))
+    }
+
+    /// Lifts a ban. Returns once that is on disk.
+    pub async fn unban(&self, ip: IpAddr) -> Result<(), BanError> {
+        self.manager.send(Verdict::Unban(ip)).await.unwrap_or(Err(BanError::Stopped))
+    }
+
+    /// The known addresses and the bans.
+    pub fn book(&self) -> &AddressBook {
+        &self.book
+    }
+
+    /// What has crossed all connections since the start.
+    pub fn traffic(&self) -> Traffic {
+        self.meter.read()
     }
 }
 
@@ -68,10 +111,21 @@ struct Dial {
     permanent: bool,
 }
 
+#[derive(Message)]
+#[rtype(result = "Result<(), BanError>")]
+enum Verdict {
+    Ban(IpAddr),
+    Unban(IpAddr),
+}
+
 struct Manager {
     link: Arc<dyn Link>,
     protocols: Vec<Arc<dyn Protocol>>,
+    book: AddressBook,
+    meter: Meter,
     dials: BTreeMap<SocketAddr, DialState>,
+    /// Dropping the sender closes the connection.
+    connections: BTreeMap<PeerId, (IpAddr, oneshot::Sender<()>)>,
     last_id: u64,
     rng: StdRng,
     lifeline: Lifeline,
@@ -88,13 +142,17 @@ impl Actor for Manager {
 
     fn started(&mut self, ctx: &mut Context<Self>) {
         ctx.add_stream(self.link.incoming());
-        ctx.spawn(self.lifeline.stopping().into_actor(self).map(|(), _, ctx| ctx.stop()));
+        ctx.run_interval(SAVE_INTERVAL, |manager, ctx| {
+            ctx.spawn(save_or_warn(manager.book.clone()).into_actor(manager));
+        });
+        let (stopping, book) = (self.lifeline.stopping(), self.book.clone());
+        ctx.spawn(stopping.then(|()| save_or_warn(book)).into_actor(self).map(|(), _, ctx| ctx.stop()));
     }
 }
 
 impl StreamHandler<Connection> for Manager {
-    fn handle(&mut self, connection: Connection, _: &mut Context<Self>) {
-        drop(self.launch(connection, Direction::Inbound));
+    fn handle(&mut self, connection: Connection, ctx: &mut Context<Self>) {
+        self.launch(connection, Direction::Inbound, ctx, |_, _| {});
     }
 }
 
@@ -114,31 +172,81 @@ impl Handler<Dial> for Manager {
     }
 }
 
+impl Handler<Verdict> for Manager {
+    type Result = ResponseFuture<Result<(), BanError>>;
+
+    fn handle(&mut self, verdict: Verdict, _: &mut Context<Self>) -> Self::Result {
+        let changed = match verdict {
+            Verdict::Ban(ip) => self.ban(ip),
+            Verdict::Unban(ip) => self.book.unban(ip),
+        };
+        let book = self.book.clone();
+        Box::pin(async move {
+            changed?;
+            book.save().await.map_err(|error| BanError::NotSaved(error.to_string()))
+        })
+    }
+}
+
 impl Manager {
-    fn launch(&mut self, connection: Connection, direction: Direction) -> impl Future<Output = ()> + use<> {
+    fn ban(&mut self, ip: IpAddr) -> Result<(), BanError> {
+        let is_it = |other: IpAddr| other.to_canonical() == ip.to_canonical();
+        if self.dials.iter().any(|(address, state)| state.permanent && is_it(address.ip())) {
+            return Err(BanError::Permanent(ip));
+        }
+        self.book.ban(ip)?;
+        self.connections.retain(|_, (other, _)| !is_it(*other));
+        tracing::info!("banned {ip}");
+        Ok(())
+    }
+
+    /// Runs a connection, unless its IP is banned, and calls `then` when it is over.
+    fn launch(
+        &mut self,
+        connection: Connection,
+        direction: Direction,
+        ctx: &mut Context<Self>,
+        then: impl FnOnce(&mut Self, &mut Context<Self>) + 'static,
+    ) {
+        // Also for our own dials, since a ban may come while one is under way.
+        if self.book.is_banned(connection.address.ip()) {
+            tracing::debug!("turned away {}, which is banned", connection.address);
+            return then(self, ctx);
+        }
         self.last_id += 1;
-        let info = PeerInfo::new(PeerId(self.last_id), connection.address, direction);
-        PeerActor::launch(info, connection, &self.protocols, &self.lifeline)
+        let (info, (open, closed)) =
+            (PeerInfo::new(PeerId(self.last_id), connection.address, direction), oneshot::channel());
+        self.connections.insert(info.id, (info.address.ip(), open));
+        let close = select(closed, self.lifeline.stopping().boxed()).map(drop).boxed_local();
+        let ended = PeerActor::launch(info, connection, &self.protocols, &self.meter, close);
+        ctx.spawn(ended.into_actor(self).map(move |(), manager, ctx| {
+            manager.connections.remove(&info.id);
+            then(manager, ctx);
+        }));
     }
 
     fn dial(&mut self, address: SocketAddr, ctx: &mut Context<Self>) {
+        if self.book.is_banned(address.ip()) {
+            return self.dial_failed(address, &"it is banned", ctx);
+        }
         ctx.spawn(self.link.dial(address).into_actor(self).map(move |dialled, manager, ctx| match dialled {
             Ok(connection) => {
-                let (since, ended) = (Instant::now(), manager.launch(connection, Direction::Outbound));
-                ctx.spawn(
-                    ended
-                        .into_actor(manager)
-                        .map(move |(), manager, ctx| manager.redial(address, since.elapsed(), ctx)),
-                );
+                let since = Instant::now();
+                manager.launch(connection, Direction::Outbound, ctx, move |manager, ctx| {
+                    manager.redial(address, since.elapsed(), ctx);
+                });
             }
-            Err(error) => {
-                // A peer that stays away is worth one line, not one for every try.
-                if manager.dials.get(&address).is_some_and(|state| state.next_wait == FIRST_WAIT) {
-                    tracing::warn!("cannot connect to {address}: {error}");
-                }
-                manager.redial(address, Duration::ZERO, ctx);
-            }
+            Err(error) => manager.dial_failed(address, &error, ctx),
         }));
+    }
+
+    fn dial_failed(&mut self, address: SocketAddr, cause: &dyn fmt::Display, ctx: &mut Context<Self>) {
+        // A peer that stays away is worth one line, not one for every try.
+        if self.dials.get(&address).is_some_and(|state| state.next_wait == FIRST_WAIT) {
+            tracing::warn!("cannot connect to {address}: {cause}");
+        }
+        self.book.note_failure(address);
+        self.redial(address, Duration::ZERO, ctx);
     }
 
     fn redial(&mut self, address: SocketAddr, lasted: Duration, ctx: &mut Context<Self>) {
@@ -151,5 +259,11 @@ impl Manager {
         // Two nodes that dial each other at the same moment refuse both connections as duplicates.
         let wait = wait.mul_f64(self.rng.random_range(0.75..1.0));
         ctx.run_later(wait, move |manager, ctx| manager.dial(address, ctx));
+    }
+}
+
+async fn save_or_warn(book: AddressBook) {
+    if let Err(error) = book.save().await {
+        tracing::warn!("cannot save the address book: {error}");
     }
 }

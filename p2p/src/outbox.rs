@@ -7,6 +7,7 @@ use futures::Stream;
 use tokio::sync::{OwnedSemaphorePermit, Semaphore, mpsc};
 
 use crate::LinkError;
+use crate::traffic::Counter;
 
 /// The bytes that [`Outbox::send`] may have queued. A larger message goes alone.
 const BULK_BYTES: u32 = 1 << 20;
@@ -14,17 +15,22 @@ const BULK_BYTES: u32 = 1 << 20;
 /// The bytes that [`Outbox::post`] may have queued.
 const POSTED_BYTES: u32 = 2 << 20;
 
+/// The bytes that [`Outbox::send_background`] may have queued, and so put ahead of an urgent message.
+const BACKGROUND_BYTES: u32 = 128 << 10;
+
 /// What a queued message costs beside its bytes, so that tiny ones are bounded too.
 const OVERHEAD_BYTES: u32 = 64;
 
 /// Queues messages for one peer, in order. Clones share the queue.
 ///
-/// The two ways to send have separate budgets, so a long reply never starves a ping.
+/// The three ways to send have separate budgets, so a long reply never starves a ping.
 #[derive(Debug, Clone)]
 pub struct Outbox {
     queue: mpsc::UnboundedSender<(Bytes, OwnedSemaphorePermit)>,
     bulk: Arc<Semaphore>,
     posted: Arc<Semaphore>,
+    background: Arc<Semaphore>,
+    sent: Counter,
 }
 
 impl Outbox {
@@ -34,12 +40,19 @@ impl Outbox {
         let budget = |bytes| Arc::new(Semaphore::new(bytes as usize));
         let messages =
             futures::stream::poll_fn(move |cx| queued.poll_recv(cx).map(|next| next.map(|(message, _permit)| message)));
-        (Self { queue, bulk: budget(BULK_BYTES), posted: budget(POSTED_BYTES) }, messages)
+        let [bulk, posted, background] = [BULK_BYTES, POSTED_BYTES, BACKGROUND_BYTES].map(budget);
+        (Self { queue, bulk, posted, background, sent: Counter::default() }, messages)
     }
 
     /// Queues a message, waiting while the peer is slow to read.
     pub async fn send(&self, message: Bytes) -> Result<(), LinkError> {
         let permit = Arc::clone(&self.bulk).acquire_many_owned(cost(&message, BULK_BYTES)).await;
+        self.push(message, permit.map_err(|_| LinkError::Closed)?)
+    }
+
+    /// Like [`Outbox::send`], for traffic that must not delay the rest: little of it is queued at a time.
+    pub async fn send_background(&self, message: Bytes) -> Result<(), LinkError> {
+        let permit = Arc::clone(&self.background).acquire_many_owned(cost(&message, BACKGROUND_BYTES)).await;
         self.push(message, permit.map_err(|_| LinkError::Closed)?)
     }
 
@@ -49,8 +62,15 @@ impl Outbox {
         self.push(message, permit.map_err(|_| LinkError::NotReading)?)
     }
 
+    pub(crate) fn counted_by(self, sent: Counter) -> Self {
+        Self { sent, ..self }
+    }
+
     fn push(&self, message: Bytes, permit: OwnedSemaphorePermit) -> Result<(), LinkError> {
-        self.queue.send((message, permit)).map_err(|_| LinkError::Closed)
+        let bytes = message.len();
+        self.queue.send((message, permit)).map_err(|_| LinkError::Closed)?;
+        self.sent.add(bytes);
+        Ok(())
     }
 }
 
@@ -63,6 +83,15 @@ mod tests {
     use futures::{FutureExt, StreamExt};
 
     use super::*;
+
+    #[tokio::test]
+    async fn stalled_background_traffic_leaves_room_for_the_rest() {
+        let (outbox, _unread) = Outbox::new();
+        let message = || Bytes::from(vec![0; 100 << 10]);
+        outbox.send_background(message()).await.unwrap();
+        assert_eq!(outbox.send_background(message()).now_or_never(), None);
+        assert_eq!((outbox.send(message()).now_or_never(), outbox.post(message())), (Some(Ok(())), Ok(())));
+    }
 
     #[tokio::test]
     async fn a_peer_that_does_not_read_stalls_bulk_and_then_fails_posts() {

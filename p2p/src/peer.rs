@@ -8,9 +8,9 @@ use std::sync::Arc;
 use actix::prelude::*;
 use futures::FutureExt;
 use futures::future::LocalBoxFuture;
-use ghostloom_runtime::Lifeline;
 use tokio::sync::oneshot;
 
+use crate::traffic::Meter;
 use crate::{Channel, Connection};
 
 /// Why a protocol ended its session.
@@ -71,16 +71,18 @@ pub(crate) struct PeerActor {
 }
 
 impl PeerActor {
-    /// The returned future resolves when the connection has ended.
+    /// The connection is closed when `close` resolves. The returned future resolves when it has ended.
     pub(crate) fn launch(
         info: PeerInfo,
         connection: Connection,
         protocols: &[Arc<dyn Protocol>],
-        lifeline: &Lifeline,
+        meter: &Meter,
+        close: LocalBoxFuture<'static, ()>,
     ) -> impl Future<Output = ()> + use<> {
         let (_alive, ended) = oneshot::channel();
         let sessions = connection.channels.into_iter().filter_map(|(name, channel)| {
             let protocol = Arc::clone(protocols.iter().find(|protocol| protocol.name() == name)?);
+            let channel = meter.attach(channel);
             Some(AssertUnwindSafe(async move { protocol.run(info, channel).await }).catch_unwind())
         });
         let sessions: Vec<_> = sessions.collect();
@@ -92,7 +94,7 @@ impl PeerActor {
                         session.map(|outcome| outcome.unwrap_or_else(|_| Err("its protocol panicked".into())));
                     ctx.spawn(outcome.into_actor(&actor).map(|outcome, actor, ctx| actor.session_ended(outcome, ctx)));
                 }
-                ctx.spawn(lifeline.stopping().into_actor(&actor).map(|(), _, ctx| ctx.stop()));
+                ctx.spawn(close.into_actor(&actor).map(|(), _, ctx| ctx.stop()));
                 actor
             });
         }

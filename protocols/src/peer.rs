@@ -75,6 +75,11 @@ impl<S: Spec> Sender<S> {
         Ok(self.outbox.send(within_limit::<S>(S::encode(message))?).await?)
     }
 
+    /// Like [`Sender::send`], for traffic that must not delay the rest: little of it is queued at a time.
+    pub async fn send_background(&self, message: &S::Message) -> Result<(), Error> {
+        Ok(self.outbox.send_background(within_limit::<S>(S::encode(message))?).await?)
+    }
+
     /// Queues a short message at once, or fails if the peer has stopped reading.
     pub fn post(&self, message: &S::Message) -> Result<(), Error> {
         Ok(self.outbox.post(within_limit::<S>(S::encode(message))?)?)

@@ -18,12 +18,12 @@ use http::uri::PathAndQuery;
 use hyper_util::rt::TokioIo;
 use parking_lot::Mutex;
 use tokio::net::{TcpListener, TcpStream};
-use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 use tokio::time::{sleep, timeout};
 use tokio_util::sync::{CancellationToken, DropGuard};
 use tonic::codec::{Codec, CompressionEncoding, DecodeBuf, Decoder, EncodeBuf, Encoder, Streaming};
 use tonic::{Request, Response, Status};
 
+use super::slots::{Slot, Slots};
 use super::{Channel, Connection, Link, LinkError};
 use crate::Outbox;
 
@@ -53,7 +53,8 @@ impl KaspadLink {
         Self { max_message_bytes, listener: Mutex::new(None) }
     }
 
-    /// Binds a port too. Beyond `max_connections`, further ones are closed as they arrive.
+    /// Binds a port too. Beyond `max_connections`, further ones are closed as they arrive. So are
+    /// those beyond an eighth of that number, or four, from one IPv4 address or IPv6 /64 other than loopback.
     pub fn listen(self, address: SocketAddr, max_connections: usize) -> io::Result<Self> {
         let listener = std::net::TcpListener::bind(address)?;
         listener.set_nonblocking(true)?;
@@ -80,12 +81,11 @@ impl Link for KaspadLink {
         let Some((listener, max_connections)) = listening else {
             return futures::stream::pending().boxed();
         };
-        let (slots, max_message_bytes) =
-            (Arc::new(Semaphore::new(max_connections.min(Semaphore::MAX_PERMITS))), self.max_message_bytes);
+        let (slots, max_message_bytes) = (Slots::new(max_connections), self.max_message_bytes);
         let sockets =
             futures::stream::unfold(listener, async |listener| Some((next_socket(&listener).await, listener)));
         let calls = sockets.map(move |(socket, address)| {
-            let slot = Arc::clone(&slots).try_acquire_owned().ok();
+            let slot = slots.take(address.ip());
             async move { accept(socket, address, slot?, max_message_bytes).await }
         });
         // The slots are the bound; this only has to be no tighter.
@@ -122,12 +122,7 @@ async fn dial(address: SocketAddr, max_message_bytes: usize) -> Result<Connectio
     Ok(connection_of(address, call.map_err(from_status)?.into_inner(), outbox, (open, grpc)))
 }
 
-async fn accept(
-    socket: TcpStream,
-    address: SocketAddr,
-    slot: OwnedSemaphorePermit,
-    max_message_bytes: usize,
-) -> Option<Connection> {
+async fn accept(socket: TcpStream, address: SocketAddr, slot: Slot, max_message_bytes: usize) -> Option<Connection> {
     socket.set_nodelay(true).ok()?;
     let (called, call) = oneshot::channel();
     let called = Arc::new(Mutex::new(Some(called)));

@@ -3,6 +3,7 @@
 
 pub(crate) mod kaspad;
 pub(crate) mod memory;
+mod slots;
 
 use std::fmt;
 use std::net::SocketAddr;

@@ -1,0 +1,69 @@
+//! The file that keeps the address book. It is replaced whole, so a crash leaves the old one or the new.
+
+use std::collections::BTreeMap;
+use std::fs::{self, File};
+use std::io::{self, Write};
+use std::net::{IpAddr, SocketAddr};
+use std::path::Path;
+
+use serde::{Deserialize, Serialize};
+
+const FORMAT: u32 = 1;
+
+/// Added to the file's name while it is written, and when it is set aside.
+const UNFINISHED: &str = "new";
+const DAMAGED: &str = "damaged";
+
+#[derive(Default, Serialize, Deserialize)]
+#[serde(rename_all = "camelCase")]
+pub(super) struct Contents {
+    pub(super) failures: BTreeMap<SocketAddr, u8>,
+    pub(super) banned_until_ms: BTreeMap<IpAddr, u64>,
+}
+
+/// With `()` for contents, this is all that a file of any later format is sure to have.
+#[derive(Serialize, Deserialize)]
+struct Versioned<T> {
+    format: u32,
+    #[serde(flatten)]
+    contents: T,
+}
+
+/// A missing file is empty, and so is a damaged one: nothing in it is worth keeping a node down for.
+pub(super) fn read(path: &Path) -> io::Result<Contents> {
+    let text = match fs::read(path) {
+        Err(error) if error.kind() == io::ErrorKind::NotFound => return Ok(Contents::default()),
+        text => text?,
+    };
+    if let Ok(Versioned { format, contents: () }) = serde_json::from_slice(&text)
+        && format > FORMAT
+    {
+        let message = format!("it has format {format}, from a newer release; this one reads format {FORMAT}");
+        return Err(io::Error::new(io::ErrorKind::InvalidData, message));
+    }
+    serde_json::from_slice(&text).map(|Versioned { contents, .. }| contents).or_else(|error| {
+        let aside = path.with_added_extension(DAMAGED);
+        fs::rename(path, &aside)?;
+        tracing::warn!("the address book is damaged and was moved to {aside:?}; its bans no longer hold: {error}");
+        Ok(Contents::default())
+    })
+}
+
+pub(super) fn write(path: &Path, contents: &Contents) -> io::Result<()> {
+    let unfinished = path.with_added_extension(UNFINISHED);
+    let mut file = File::create(&unfinished)?;
+    file.write_all(&serde_json::to_vec_pretty(&Versioned { format: FORMAT, contents })?)?;
+    file.sync_all()?;
+    fs::rename(unfinished, path)?;
+    std::path::absolute(path)?.parent().map_or(Ok(()), |folder| File::open(folder)?.sync_all())
+}
+
+pub(super) fn erase(path: &Path) -> io::Result<()> {
+    for path in [path.with_added_extension(UNFINISHED), path.with_added_extension(DAMAGED), path.to_owned()] {
+        match fs::remove_file(path) {
+            Err(error) if error.kind() == io::ErrorKind::NotFound => {}
+            removed => removed?,
+        }
+    }
+    Ok(())
+}
