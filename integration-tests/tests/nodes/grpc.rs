@@ -68,9 +68,9 @@ async fn refusals_have_kaspads_texts() {
     let block = client.block_template(&miner_address(), "").await.unwrap().block;
     assert_eq!(client.submit_block(&block).await, Err(ClientError::BlockRejected(BlockRejection::NotSynced)));
 
-    let template = |address: Address, extra_data| proto::GetBlockTemplateRequestMessage {
+    let template = |address: Address, extra_data: String| proto::GetBlockTemplateRequestMessage {
         pay_address: address.to_string(),
-        extra_data,
+        extra_data: extra_data.into(),
     };
     let foreign = Address::for_redeem_script(Network::Mainnet, &[]);
     let cases = [

@@ -99,7 +99,7 @@ impl Client {
 
     /// Asks for a block to mine that pays `pay_to` and has `extra_data` in its coinbase.
     pub async fn block_template(&self, pay_to: &Address, extra_data: &str) -> Result<BlockTemplate, ClientError> {
-        let (pay_address, extra_data) = (pay_to.to_string(), extra_data.to_owned());
+        let (pay_address, extra_data) = (pay_to.to_string(), extra_data.into());
         let response = self.call(proto::GetBlockTemplateRequestMessage { pay_address, extra_data }).await?;
         let block = required(&response.block, "GetBlockTemplateResponseMessage", "block")
             .and_then(Block::try_from)
