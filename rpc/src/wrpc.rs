@@ -1,0 +1,168 @@
+//! The wRPC server: one WebSocket for each client, in Borsh or in JSON.
+//!
+//! The requests of a connection are answered one at a time and in order, while its notifications
+//! keep flowing. At most one reply and one notification wait for the socket: a client that does not
+//! read is not read from either, and is cut off if its notifications pile up.
+
+use std::io;
+use std::net::SocketAddr;
+use std::sync::Arc;
+use std::time::Duration;
+
+use futures::stream::{SplitSink, SplitStream};
+use futures::{SinkExt, StreamExt};
+use ghostloom_rpc_api::Method;
+use ghostloom_runtime::{Lifeline, Runtime};
+use ghostloom_wrpc::{Encoding, Incoming, MAX_REQUEST_BYTES};
+use tokio::net::TcpStream;
+use tokio::sync::Mutex;
+use tokio_tungstenite::WebSocketStream;
+use tokio_tungstenite::tungstenite::protocol::frame::coding::CloseCode;
+use tokio_tungstenite::tungstenite::protocol::{CloseFrame, WebSocketConfig};
+use tokio_tungstenite::tungstenite::{Bytes, Error, Message};
+
+use crate::Service;
+use crate::listener::{Listener, Tasks};
+use crate::meters::Meter;
+use crate::subscriptions::{Client, Notifications};
+
+/// How long a connection may hold a slot before it has become a WebSocket.
+const HANDSHAKE_TIMEOUT: Duration = Duration::from_secs(10);
+
+/// Larger messages are translated away from the async threads. For smaller ones the trip costs more.
+const MAX_INLINE_BYTES: usize = 32 << 10;
+
+type Socket = WebSocketStream<TcpStream>;
+
+/// A bound port for wRPC in one encoding.
+#[derive(Debug)]
+pub struct WrpcServer {
+    listener: Listener,
+    encoding: Encoding,
+}
+
+/// What a connection's replies and its notifications share.
+struct Connection<'a> {
+    encoding: Encoding,
+    meter: &'a Meter,
+    runtime: &'a Runtime,
+    /// The lock is fair, so replies and notifications take turns.
+    writer: Mutex<SplitSink<Socket, Message>>,
+}
+
+impl WrpcServer {
+    /// Binds the port. Clients wait until [`WrpcServer::serve`] is called.
+    ///
+    /// Beyond `max_clients`, further connections are closed as they arrive.
+    pub async fn bind(address: SocketAddr, encoding: Encoding, max_clients: usize) -> io::Result<Self> {
+        Ok(Self { listener: Listener::bind(address, max_clients).await?, encoding })
+    }
+
+    /// The bound address.
+    pub fn local_address(&self) -> io::Result<SocketAddr> {
+        self.listener.local_address()
+    }
+
+    /// Serves until `lifeline` stops, and then ends every connection.
+    pub async fn serve(self, service: Arc<Service>, lifeline: Lifeline) {
+        let Self { listener, encoding } = self;
+        listener.serve(&Tasks::new(lifeline), |socket| serve_connection(socket, encoding, Arc::clone(&service))).await;
+    }
+}
+
+async fn serve_connection(socket: TcpStream, encoding: Encoding, service: Arc<Service>) {
+    let meter = match encoding {
+        Encoding::Borsh => &service.meters.borsh,
+        Encoding::Json => &service.meters.json,
+    };
+    meter.attempts.add(1);
+    let Some(socket) = handshake(socket).await else { return meter.handshake_failures.add(1) };
+    let _live = meter.connect();
+
+    let (writer, reader) = socket.split();
+    let connection = Connection { encoding, meter, runtime: &service.node.runtime, writer: Mutex::new(writer) };
+    let (client, notifications) = service.client();
+    let ended = tokio::select! {
+        biased;
+        () = notifications.cut_off() => Ok(()),
+        ended = connection.answer(reader, &client) => ended,
+        ended = connection.notify(notifications) => ended,
+    };
+    if let Err(error) = ended {
+        tracing::debug!("wRPC connection {} failed: {error}", client.serial());
+    }
+}
+
+async fn handshake(socket: TcpStream) -> Option<Socket> {
+    let limit = Some(MAX_REQUEST_BYTES);
+    let config = WebSocketConfig::default().max_message_size(limit).max_frame_size(limit);
+    let upgrade = tokio_tungstenite::accept_async_with_config(socket, Some(config));
+    tokio::time::timeout(HANDSHAKE_TIMEOUT, upgrade).await.ok()?.ok()
+}
+
+impl Connection<'_> {
+    async fn answer(&self, mut reader: SplitStream<Socket>, client: &Client) -> Result<(), Error> {
+        while let Some(message) = reader.next().await {
+            let frame = match message {
+                Ok(message @ (Message::Binary(_) | Message::Text(_))) => message.into_data(),
+                // The library queues a pong for each ping. Waiting for it keeps that queue from growing.
+                Ok(_) => {
+                    self.writer.lock().await.flush().await?;
+                    continue;
+                }
+                Err(Error::Capacity(_)) => return self.close(CloseCode::Size, "the request is too large").await,
+                Err(error) => return Err(error),
+            };
+            match self.decode(frame).await {
+                Incoming::Request(ticket, request) => {
+                    let method = Method::of(&request);
+                    let response = client.prepare(request).await;
+                    let response = response.unwrap_or_else(|error| method.error_response(error.to_string()));
+                    self.send(self.translate(response.encoded_len(), move || ticket.answer(response)).await).await?;
+                }
+                Incoming::Refused(reply) => self.send(reply).await?,
+                Incoming::Ignored => {}
+                _ => return self.close(CloseCode::Invalid, "not a wRPC request in this port's encoding").await,
+            }
+        }
+        Ok(())
+    }
+
+    async fn notify(&self, mut notifications: Notifications) -> Result<(), Error> {
+        let encoding = self.encoding;
+        while let Some(payload) = notifications.next().await {
+            match self.translate(payload.encoded_len(), move || encoding.encode_notification(&payload)).await {
+                Some(frame) => self.send(frame).await?,
+                // Skipping it would leave a gap that the client does not know of.
+                None => return self.close(CloseCode::Error, "a notification cannot be expressed in wRPC").await,
+            }
+        }
+        Ok(())
+    }
+
+    async fn decode(&self, frame: Bytes) -> Incoming {
+        self.meter.received_bytes.add(frame.len());
+        let encoding = self.encoding;
+        self.translate(frame.len(), move || encoding.decode(&frame)).await
+    }
+
+    async fn translate<T: Send + 'static>(&self, bytes: usize, work: impl FnOnce() -> T + Send + 'static) -> T {
+        if bytes <= MAX_INLINE_BYTES { work() } else { self.runtime.blocking(work).await }
+    }
+
+    async fn send(&self, frame: Vec<u8>) -> Result<(), Error> {
+        let bytes = frame.len();
+        // The SDKs refuse the other kind of message.
+        let message = match self.encoding {
+            Encoding::Borsh => Message::Binary(frame.into()),
+            Encoding::Json => Message::Text(frame.try_into()?),
+        };
+        self.writer.lock().await.send(message).await?;
+        self.meter.sent_bytes.add(bytes);
+        Ok(())
+    }
+
+    async fn close(&self, code: CloseCode, reason: &'static str) -> Result<(), Error> {
+        self.writer.lock().await.send(Message::Close(Some(CloseFrame { code, reason: reason.into() }))).await
+    }
+}
