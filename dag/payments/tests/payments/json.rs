@@ -1,4 +1,5 @@
 //! The two JSON shapes. `sdk.json` holds what `to_dict` of the Python SDK 2.1.0 gave, with the key 0707….
+//! `kaspad.json` holds what kaspad 2.1.0 answered over JSON wRPC on a private simnet.
 
 use ghostloom_payments::json::{RpcInput, RpcOutput, RpcTransaction, SdkInput, SdkOutput, SdkTransaction, SdkUtxo};
 use ghostloom_payments::{PaymentError, Utxo};
@@ -71,6 +72,16 @@ fn what_the_sdk_signed_is_valid_and_what_it_left_unsigned_can_be_signed() {
     assert_eq!(payment.masses().normalized(params().block_mass_limits), 6_659);
     let dict = json!(SdkTransaction::from(payment.clone()));
     assert_eq!(read::<SdkTransaction>(&dict).unwrap().into_signable(&params()), Ok(payment));
+}
+
+#[test]
+fn what_kaspad_writes_is_written_back_unchanged() {
+    let answers: Value = serde_json::from_str(include_str!("kaspad.json")).unwrap();
+    for rpc in answers["transactions"].as_array().unwrap() {
+        let id = round_trip::<RpcTransaction>(rpc).transaction().id();
+        assert_eq!(json!(id), rpc["verboseData"]["transactionId"]);
+    }
+    assert!(round_trip::<Utxo>(&answers["utxo"]).entry.is_coinbase);
 }
 
 #[test]
