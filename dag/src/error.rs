@@ -110,7 +110,7 @@ pub enum BodyError {
     CoinbaseSubsidy { found: u64, expected: u64 },
 }
 
-/// Why a transaction cannot be in a block.
+/// Why a transaction cannot be in a block. Wallets match on the texts, which are kaspad's.
 #[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
 #[non_exhaustive]
 pub enum TransactionError {
@@ -120,7 +120,7 @@ pub enum TransactionError {
     TooManyInputs { found: u64, max: u64 },
     #[error("transaction has {found} outputs where the max allowed is {max}")]
     TooManyOutputs { found: u64, max: u64 },
-    #[error("the signature script of input {input} has {len} bytes, more than the {max} allowed")]
+    #[error("transaction input #{input} signature script is above {max} bytes")]
     SignatureScriptTooLong { input: usize, len: u64, max: u64 },
     #[error("the script of output {output} has {len} bytes, more than the {max} allowed")]
     OutputScriptTooLong { output: usize, len: u64, max: u64 },
@@ -128,36 +128,51 @@ pub enum TransactionError {
     CoinbaseMass { found: u64 },
     #[error("transaction output {output} has zero value")]
     ZeroValue { output: usize },
-    #[error("the outputs up to {output} total {total} sompi, more than the supply of {MAX_SOMPI}")]
+    #[error("transaction output {output} value is higher than the max allowed of {MAX_SOMPI}")]
+    OutputAboveSupply { output: usize, value: u64 },
+    #[error("transaction total outputs value is higher than the max allowed of {MAX_SOMPI}")]
     ValueAboveSupply { output: usize, total: u64 },
-    #[error("transaction has duplicate inputs: {outpoint}")]
+    #[error("transaction has duplicate inputs")]
     DuplicateInput { outpoint: Outpoint },
-    #[error("transaction has {gas} gas outside a user lane")]
+    #[error("transaction has non-zero gas: gas is only allowed for Toccata-or-newer tx versions")]
+    GasInVersion0 { gas: u64 },
+    #[error("transaction has non-zero gas: native / system subnetworks must use zero gas")]
     Gas { gas: u64 },
-    #[error("a version {version} transaction cannot use lane {lane}")]
+    #[error("transaction subnetwork id {lane} is neither native nor coinbase")]
     Lane { lane: SubnetworkId, version: u16 },
     #[error("transaction version {found} is unknown")]
     Version { found: u16 },
-    #[error("lock time {lock_time} has not passed at {reached}")]
-    NotFinal { lock_time: u64, reached: u64 },
+    #[error("transaction input #{input} has a compute budget field with value {budget} in version 0 transaction")]
+    BudgetInVersion0 { input: usize, budget: u16 },
+    #[error("transaction input #{input} has a sig op count field with value {count} in version 1 transaction")]
+    SigOpsInVersion1 { input: usize, count: u8 },
+    #[error("transaction output #{output} has covenant field but transaction version is 0")]
+    CovenantInVersion0 { output: usize },
+    #[error("transaction input #{input} is not finalized")]
+    NotFinal { input: usize, lock_time: u64, reached: u64 },
 }
 
-/// Why the ledger does not accept a transaction.
+/// Why the ledger does not accept a transaction. Wallets match on the texts, which are kaspad's.
 #[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
-pub(crate) enum SpendError {
+#[non_exhaustive]
+pub enum SpendError {
     #[error("{outpoint} is not in the UTXO set")]
     Missing { outpoint: Outpoint },
-    #[error("input {input} spends a coinbase output that matures at DAA score {mature_at}, at {daa_score}")]
-    Immature { input: usize, mature_at: u64, daa_score: u64 },
-    #[error("the inputs total {available} sompi, more than the supply of {MAX_SOMPI}")]
+    #[error(
+        "transaction input #{input} tried to spend coinbase outpoint {outpoint} with daa score of {created_at}\n    \
+         while the merging block daa score is {daa_score} and the coinbase maturity period of {maturity} hasn't \
+         passed yet"
+    )]
+    Immature { input: usize, outpoint: Outpoint, created_at: u64, maturity: u64, daa_score: u64 },
+    #[error("transaction total inputs spending amount is higher than the max allowed of {MAX_SOMPI}")]
     InputsAboveSupply { available: u64 },
     #[error("transaction tries to spend {paid} while its total inputs amount is {available}")]
     Overspends { paid: u64, available: u64 },
-    #[error("its storage mass cannot be computed")]
+    #[error("contextual mass (including storage mass) is incomputable")]
     MassIncomputable,
     #[error("storage mass {found} should be {expected}")]
     StorageMass { found: u64, expected: u64 },
-    #[error("input {input} is locked until DAA score {unlocks_at}, at {daa_score}")]
+    #[error("one of the transaction sequence locks conditions was not met")]
     RelativeLock { input: usize, unlocks_at: i64, daa_score: u64 },
     #[error(transparent)]
     Covenant(#[from] CovenantError),

@@ -15,7 +15,7 @@ use crate::actor::{DagActor, Job};
 use crate::checked::{self, Submission};
 use crate::consensus::Consensus;
 use crate::events::{self, Events};
-use crate::{OpenError, Snapshot, StoreOptions, SubmitError};
+use crate::{OpenError, ScriptCounts, Snapshot, StoreOptions, SubmitError};
 
 /// The most submissions that wait for the writer. Further submitters wait their turn.
 const MAX_QUEUED_JOBS: usize = 64;
@@ -74,6 +74,11 @@ impl Dag {
     /// The latest committed state.
     pub fn snapshot(&self) -> Snapshot {
         self.snapshots.borrow().clone()
+    }
+
+    /// How often scripts were run, and how often an earlier verdict served instead.
+    pub fn script_counts(&self) -> ScriptCounts {
+        self.snapshots.borrow().verdicts().counts()
     }
 
     /// All events from now on, until the DAG stops.

@@ -46,13 +46,18 @@ mod status;
 mod store;
 #[cfg(test)]
 mod testing;
+mod totals;
 
 pub use checked::Submission;
-pub use error::{BlockError, BodyError, HeaderError, SubmitError, TransactionError};
+pub use error::{BlockError, BodyError, HeaderError, SpendError, SubmitError, TransactionError};
 pub use events::{Event, Events, VirtualChange};
 pub use handle::Dag;
-pub use ledger::{AcceptedTransaction, UtxoDiff};
-pub use reader::{BlockAcceptance, BlockSummary, ChainPath, DagState, LaneProof, Mergeset, Page, QueryError, Snapshot};
+pub use ledger::{AcceptedTransaction, ScriptCounts, UtxoDiff};
+pub use reader::{
+    BlockAcceptance, BlockSummary, ChainPath, DagState, Funded, Funding, LaneProof, Mergeset, Page, Pending,
+    QueryError, RecentSpan, SettledTransaction, Snapshot,
+};
 pub use rules::sequencing::lane_key;
 pub use status::BlockStatus;
 pub use store::{OpenError, StoreError, StoreOptions, erase};
+pub use totals::Totals;

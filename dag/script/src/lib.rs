@@ -61,6 +61,7 @@ mod number;
 mod opcode;
 mod ops;
 mod pay_to_key;
+mod sig_ops;
 mod signature;
 mod stack;
 #[cfg(test)]
@@ -70,4 +71,5 @@ mod verdict;
 pub use chain::{ChainLookupError, ChainView};
 pub use covenants::{CovenantError, Covenants};
 pub use error::{InputError, ScriptError};
+pub use sig_ops::redeem_script_sig_ops;
 pub use verdict::{Verdict, verify};

@@ -9,7 +9,7 @@ mod virtual_block;
 mod virtual_parents;
 
 use std::collections::BTreeMap;
-use std::sync::Arc;
+use std::sync::{Arc, Weak};
 
 use ghostloom_runtime::{Lifeline, Runtime, StdRng, Workers};
 use ghostloom_types::{Hash, Params};
@@ -22,7 +22,7 @@ use crate::graph::{BlockId, Level, Node, Rank, chain, reachability};
 use crate::ledger::{ChainState, Ledger, UtxoDiff, Verdicts};
 use crate::store::tables::{Acceptances, ChainStates, Heads, Tips, Utxos};
 use crate::store::{Database, Draft, OpenError, Result, StoreOptions, View, record};
-use crate::{BlockStatus, Snapshot};
+use crate::{BlockStatus, Snapshot, Totals};
 
 /// The blocks that name the current state.
 #[derive(Debug, Clone)]
@@ -40,18 +40,20 @@ pub(crate) struct Head {
 record!(Head { next_id, best_header, pruning_point, retention_root, virtual_parents });
 
 pub(crate) struct Consensus {
-    params: Arc<Params>,
-    draft: Draft,
-    head: Head,
+    pub(crate) params: Arc<Params>,
+    pub(crate) draft: Draft,
+    pub(crate) head: Head,
     windows: Windows,
     /// The blocks with a body that have no child with one.
-    tips: BTreeMap<Rank, Arc<Node>>,
+    pub(crate) tips: BTreeMap<Rank, Arc<Node>>,
     /// The chain block whose UTXO set is the stored one plus `uncommitted_utxos`. At a commit it is the sink.
     ledger_block: Arc<Node>,
     uncommitted_utxos: UtxoDiff,
-    verdicts: Verdicts,
+    pub(crate) verdicts: Arc<Verdicts>,
+    pub(crate) last_change: Weak<VirtualChange>,
     /// The blocks that got their body since the last commit.
     added: Vec<Hash>,
+    pub(crate) totals: Totals,
     workers: Workers,
     rng: StdRng,
     lifeline: Lifeline,
@@ -78,8 +80,10 @@ impl Consensus {
             tips: tips.into_iter().map(|tip| (tip.rank(), tip)).collect(),
             ledger_block: draft.node(head.virtual_parents.first().copied().unwrap_or_default())?,
             uncommitted_utxos: UtxoDiff::default(),
-            verdicts: Verdicts::new(options.scaled(50_000)),
+            verdicts: Arc::new(Verdicts::new(options.scaled(200_000))),
+            last_change: Weak::new(),
             added: Vec::new(),
+            totals: Totals::default(),
             workers: runtime.workers().clone(),
             rng: runtime.rng(),
             params,
@@ -89,7 +93,7 @@ impl Consensus {
         };
         let node = consensus.place_virtual(&virtual_parents)?;
         let virtual_block = Arc::new(consensus.build_virtual(node)?);
-        let snapshot = consensus.snapshot(virtual_block)?;
+        let snapshot = Snapshot::new(&consensus, virtual_block)?;
         Ok((consensus, snapshot))
     }
 
@@ -118,11 +122,13 @@ impl Consensus {
                     None => self.draft.delete::<Utxos>(outpoint),
                 }
             }
-            events.push(Event::VirtualChanged(Arc::new(self.describe(before, &virtual_block, chain_diff)?)));
+            let change = Arc::new(self.describe(before, &virtual_block, chain_diff)?);
+            self.last_change = Arc::downgrade(&change);
+            events.push(Event::VirtualChanged(change));
         }
         self.draft.put::<Heads>(&(), &self.head);
         self.draft.commit()?;
-        Ok(Some((self.snapshot(virtual_block)?, events)))
+        Ok(Some((Snapshot::new(self, virtual_block)?, events)))
     }
 
     /// Prepares the committed state for a quick next start.
@@ -141,11 +147,6 @@ impl Consensus {
             chain::above(&self.draft, &before.sink, common.height)?.iter().rev().map(|block| block.hash).collect();
         let added = chain::above(&self.draft, &after.sink, common.height)?.iter().map(|block| block.hash).collect();
         Ok(VirtualChange { removed, added, before, chain_diff, after: Arc::clone(after) })
-    }
-
-    fn snapshot(&self, virtual_block: Arc<VirtualBlock>) -> Result<Snapshot> {
-        let tips = self.tips.values().rev().map(|tip| tip.hash).collect();
-        Snapshot::new(&self.draft, Arc::clone(&self.params), &self.head, tips, virtual_block)
     }
 
     fn ledger(&mut self) -> Ledger<'_> {

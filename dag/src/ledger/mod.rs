@@ -7,15 +7,18 @@ mod accept;
 mod diff;
 mod lane_proof;
 mod lanes;
+mod verdicts;
 mod verify;
 
 use ghostloom_types::{Hash, MuHashState, TransactionId};
 
-pub(crate) use self::accept::{Outcome, accept, recorded_diff};
+pub(crate) use self::accept::{Outcome, accept, recorded_diff, replay};
 pub use self::diff::UtxoDiff;
 pub(crate) use self::lane_proof::prove;
 pub(crate) use self::lanes::{Fork, ForkRef, LaneTree};
-pub(crate) use self::verify::{Ledger, Scripts, Verdicts};
+pub use self::verdicts::ScriptCounts;
+pub(crate) use self::verdicts::Verdicts;
+pub(crate) use self::verify::{Ledger, ScriptChain, Scripts};
 use crate::graph::BlockId;
 use crate::store::record;
 

@@ -2,12 +2,12 @@
 
 use std::sync::{Arc, OnceLock};
 
-use foldhash::HashMap;
 use ghostloom_runtime::Workers;
 use ghostloom_script::{ChainLookupError, ChainView, Covenants, InputError};
 use ghostloom_types::{Hash, Outpoint, Params, UtxoEntry};
 
 use super::UtxoDiff;
+use super::verdicts::{Verdict, Verdicts};
 use crate::body::{Body, BodyEntry};
 use crate::error::SpendError;
 use crate::graph::{Node, chain};
@@ -20,7 +20,7 @@ pub(crate) struct Ledger<'a> {
     pub(crate) draft: &'a Draft,
     /// From the stored set to that of the chain block.
     pub(crate) uncommitted: &'a UtxoDiff,
-    pub(crate) verdicts: &'a mut Verdicts,
+    pub(crate) verdicts: &'a Verdicts,
     pub(crate) params: &'a Params,
     pub(crate) workers: &'a Workers,
 }
@@ -49,21 +49,17 @@ impl Ledger<'_> {
         scripts: Scripts,
     ) -> Result<Vec<Result<Spend, SpendError>>> {
         let check = Check {
-            view: self.draft.shared(),
+            chain: ScriptChain::new(self.draft.shared(), chain::parent_of(self.draft, block)?, self.params),
             layers: [accepted, self.uncommitted],
             daa_score: block.daa_score,
-            parent: chain::parent_of(self.draft, block)?,
             params: self.params,
             verdicts: (scripts == Scripts::Run).then_some(self.verdicts),
-            failure: OnceLock::new(),
         };
         let results = self.workers.map(body.entries().skip(1).collect(), |entry| {
             let mut lasting = None;
             (check.transaction(entry, &mut lasting), lasting)
         });
-        if let Some(error) = check.failure.into_inner() {
-            return Err(error);
-        }
+        check.chain.finish()?;
         let judged = results.into_iter().zip(body.entries().skip(1)).map(|((result, lasting), entry)| {
             if let Some(verdict) = lasting {
                 self.verdicts.insert(*entry.hash, verdict);
@@ -76,17 +72,13 @@ impl Ledger<'_> {
 
 /// What the workers share while they check one block.
 struct Check<'a, V> {
-    view: &'a V,
+    chain: ScriptChain<'a, V>,
     /// The changes to the stored UTXO set, latest first.
     layers: [&'a UtxoDiff; 2],
     daa_score: u64,
-    /// The top of the chain that scripts can see.
-    parent: Arc<Node>,
     params: &'a Params,
     /// `None` if scripts are skipped.
     verdicts: Option<&'a Verdicts>,
-    /// A failed read. It voids every result, since a row that could not be read looks like a missing one.
-    failure: OnceLock<StoreError>,
 }
 
 impl<V: View + Sync> Check<'_, V> {
@@ -99,7 +91,7 @@ impl<V: View + Sync> Check<'_, V> {
         let covenants = Covenants::new(tx, &spent)?;
         if let Some(verdicts) = self.verdicts {
             let verdict = verdicts.get(entry.hash).unwrap_or_else(|| {
-                let run = ghostloom_script::verify(tx, &spent, &covenants, self.params, self);
+                let run = ghostloom_script::verify(tx, &spent, &covenants, self.params, &self.chain);
                 if run.result.as_ref().is_err_and(InputError::is_unsupported) {
                     tracing::warn!(
                         "transaction {} needs a proof verifier that this release lacks, and counts as invalid",
@@ -118,19 +110,38 @@ impl<V: View + Sync> Check<'_, V> {
     fn entry(&self, outpoint: &Outpoint) -> Option<UtxoEntry> {
         match self.layers.iter().find_map(|layer| layer.get(outpoint)) {
             Some(entry) => entry.clone(),
-            None => self.or_fail(self.view.get::<Utxos>(outpoint))?,
+            None => self.chain.or_fail(self.chain.view.get::<Utxos>(outpoint))?,
         }
+    }
+}
+
+/// The selected chain as scripts see it.
+pub(crate) struct ScriptChain<'a, V> {
+    view: &'a V,
+    top: Arc<Node>,
+    finality_depth: u64,
+    failure: OnceLock<StoreError>,
+}
+
+impl<'a, V: View> ScriptChain<'a, V> {
+    pub(crate) fn new(view: &'a V, top: Arc<Node>, params: &Params) -> Self {
+        Self { view, top, finality_depth: params.blockrate.finality_depth, failure: OnceLock::new() }
+    }
+
+    /// Fails if a read did. That voids every result, since a row that could not be read looks like a missing one.
+    pub(crate) fn finish(self) -> Result<()> {
+        self.failure.into_inner().map_or(Ok(()), Err)
     }
 
     fn chain_commitment(&self, hash: &Hash) -> Result<Result<Hash, ChainLookupError>> {
         let Some(id) = self.view.id_of(hash)? else {
             return Ok(Err(ChainLookupError::Unknown));
         };
-        if !chain::contains(self.view, &self.parent, id)? {
+        if !chain::contains(self.view, &self.top, id)? {
             return Ok(Err(ChainLookupError::NotSelected));
         }
         let header = self.view.header(id)?;
-        let in_window = header.blue_score.saturating_add(self.params.blockrate.finality_depth) > self.parent.blue_score;
+        let in_window = header.blue_score.saturating_add(self.finality_depth) > self.top.blue_score;
         Ok(if in_window { Ok(header.sequencing_commitment) } else { Err(ChainLookupError::TooDeep) })
     }
 
@@ -139,38 +150,8 @@ impl<V: View + Sync> Check<'_, V> {
     }
 }
 
-impl<V: View + Sync> ChainView for Check<'_, V> {
+impl<V: View + Sync> ChainView for ScriptChain<'_, V> {
     fn sequencing_commitment(&self, block: &Hash) -> Result<Hash, ChainLookupError> {
         self.or_fail(self.chain_commitment(block)).unwrap_or(Err(ChainLookupError::Unknown))
-    }
-}
-
-type Verdict = Result<(), Box<InputError>>;
-
-/// Recent script verdicts by transaction hash, so that a transaction met in the virtual block, in
-/// parallel blocks and again after a reorganisation is verified once.
-///
-/// When the newer of two generations is full, the older is forgotten.
-pub(crate) struct Verdicts {
-    newer: HashMap<Hash, Verdict>,
-    older: HashMap<Hash, Verdict>,
-    generation_size: usize,
-}
-
-impl Verdicts {
-    pub(crate) fn new(generation_size: usize) -> Self {
-        Self { newer: HashMap::default(), older: HashMap::default(), generation_size }
-    }
-
-    fn get(&self, hash: &Hash) -> Option<Verdict> {
-        self.newer.get(hash).or_else(|| self.older.get(hash)).cloned()
-    }
-
-    fn insert(&mut self, hash: Hash, verdict: Verdict) {
-        if self.newer.len() >= self.generation_size {
-            std::mem::swap(&mut self.newer, &mut self.older);
-            self.newer.clear();
-        }
-        self.newer.insert(hash, verdict);
     }
 }

@@ -1,22 +1,27 @@
 //! Reading the DAG. A reader sees one committed state, and never waits for the writer.
 
 mod blocks;
+mod history;
 mod ledger;
+mod pending;
 mod walks;
 
 use std::fmt;
-use std::sync::Arc;
+use std::sync::{Arc, Weak};
 
 use ghostloom_types::{Hash, Params, Work};
 
 pub use self::blocks::Mergeset;
-pub use self::ledger::{BlockAcceptance, LaneProof};
+pub use self::history::RecentSpan;
+pub use self::ledger::{BlockAcceptance, LaneProof, SettledTransaction};
+pub use self::pending::{Funded, Funding, Pending};
 pub use self::walks::{ChainPath, Page};
-use crate::BlockStatus;
-use crate::consensus::{Head, VirtualBlock};
+use crate::consensus::{Consensus, VirtualBlock};
 use crate::graph::{BlockId, Node};
+use crate::ledger::Verdicts;
 use crate::store::tables::Ids;
-use crate::store::{Draft, Frozen, Result, StoreError, View};
+use crate::store::{Frozen, Result, StoreError, View};
+use crate::{BlockStatus, Totals, VirtualChange};
 
 /// The DAG as it was at one commit. It is cheap to clone.
 ///
@@ -31,6 +36,9 @@ struct Inner {
     virtual_block: Arc<VirtualBlock>,
     pruning_point: Arc<Node>,
     state: DagState,
+    verdicts: Arc<Verdicts>,
+    last_change: Weak<VirtualChange>,
+    totals: Totals,
 }
 
 /// The figures that describe the top of the DAG.
@@ -95,14 +103,9 @@ pub enum QueryError {
 }
 
 impl Snapshot {
-    /// The state that `draft` has just committed.
-    pub(crate) fn new(
-        draft: &Draft,
-        params: Arc<Params>,
-        head: &Head,
-        tips: Vec<Hash>,
-        virtual_block: Arc<VirtualBlock>,
-    ) -> Result<Self> {
+    /// The state that the writer has just committed.
+    pub(crate) fn new(writer: &Consensus, virtual_block: Arc<VirtualBlock>) -> Result<Self> {
+        let Consensus { draft, head, .. } = writer;
         let pruning_point = draft.node(head.pruning_point)?;
         let state = DagState {
             sink: BlockSummary::of(&virtual_block.sink),
@@ -110,14 +113,28 @@ impl Snapshot {
             finality_point: BlockSummary::of(&virtual_block.finality_point),
             pruning_point: BlockSummary::of(&pruning_point),
             retention_root: BlockSummary::of(&*draft.node(head.retention_root)?),
-            tips,
+            tips: writer.tips.values().rev().map(|tip| tip.hash).collect(),
             virtual_parents: virtual_block.header.parents.direct().to_vec(),
             virtual_daa_score: virtual_block.header.daa_score,
             virtual_bits: virtual_block.header.bits,
             past_median_time_ms: virtual_block.past_median_time_ms,
             merge_floor: virtual_block.merge_floor,
         };
-        Ok(Self(Arc::new(Inner { view: draft.database().freeze(), params, virtual_block, pruning_point, state })))
+        Ok(Self(Arc::new(Inner {
+            view: draft.database().freeze(),
+            params: Arc::clone(&writer.params),
+            verdicts: Arc::clone(&writer.verdicts),
+            last_change: writer.last_change.clone(),
+            totals: writer.totals,
+            virtual_block,
+            pruning_point,
+            state,
+        })))
+    }
+
+    /// What the DAG has processed since it was opened.
+    pub fn totals(&self) -> Totals {
+        self.0.totals
     }
 
     /// The top of the DAG.
@@ -128,6 +145,16 @@ impl Snapshot {
     /// The consensus parameters.
     pub fn params(&self) -> &Params {
         &self.0.params
+    }
+
+    /// The latest [`Event::VirtualChanged`](crate::Event::VirtualChanged) that led here. A subscriber
+    /// compares it by address to learn whether it has caught up with this snapshot.
+    pub fn last_change(&self) -> &Weak<VirtualChange> {
+        &self.0.last_change
+    }
+
+    pub(crate) fn verdicts(&self) -> &Verdicts {
+        &self.0.verdicts
     }
 
     pub(crate) fn virtual_block(&self) -> &Arc<VirtualBlock> {

@@ -13,7 +13,7 @@ use crate::graph::Node;
 /// Checks all that needs no header.
 pub(crate) fn check_alone(body: &Body, params: &Params) -> Result<(), BodyError> {
     // First, since this is the one fault that says nothing about the block itself.
-    if let Some(entry) = body.entries().find(|entry| !transaction::fits_version(entry.transaction)) {
+    if let Some(entry) = body.entries().find(|entry| transaction::check_fields(entry.transaction).is_err()) {
         return Err(BodyError::UnhashedField { id: *entry.id, version: entry.transaction.version });
     }
     let (coinbase, others) = body.transactions.split_first().ok_or(BodyError::NoCoinbase)?;

@@ -7,9 +7,10 @@ use crate::error::SpendError;
 
 /// Checks maturity, amounts, storage mass and relative locks at a DAA score, and returns the fee.
 pub(crate) fn check(tx: &Transaction, spent: &[UtxoEntry], daa_score: u64, params: &Params) -> Result<u64, SpendError> {
-    for (input, entry) in spent.iter().enumerate().filter(|(_, entry)| entry.is_coinbase) {
-        let mature_at = entry.daa_score.saturating_add(params.blockrate.coinbase_maturity);
-        ensure(mature_at <= daa_score, || SpendError::Immature { input, mature_at, daa_score })?;
+    for (input, (&Input { outpoint, .. }, entry)) in tx.inputs.iter().zip(spent).enumerate() {
+        let (created_at, maturity) = (entry.daa_score, params.blockrate.coinbase_maturity);
+        let is_mature = !entry.is_coinbase || created_at.saturating_add(maturity) <= daa_score;
+        ensure(is_mature, || SpendError::Immature { input, outpoint, created_at, maturity, daa_score })?;
     }
     let fee = fee(tx, spent)?;
     let (found, expected) =

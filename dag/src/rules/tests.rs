@@ -90,8 +90,13 @@ fn transactions_alone() {
         (Transaction { outputs: vec![pay(MAX_SOMPI)], ..tx() }, Ok(())),
         (
             Transaction { outputs: vec![pay(1), pay(u64::MAX)], ..tx() },
-            Err(ValueAboveSupply { output: 1, total: u64::MAX }),
+            Err(OutputAboveSupply { output: 1, value: u64::MAX }),
         ),
+        (
+            Transaction { outputs: vec![pay(1), pay(MAX_SOMPI)], ..tx() },
+            Err(ValueAboveSupply { output: 1, total: MAX_SOMPI + 1 }),
+        ),
+        (Transaction { version: 0, gas: 1, ..tx() }, Err(GasInVersion0 { gas: 1 })),
         (
             Transaction { inputs: [tx().inputs, tx().inputs].concat(), ..tx() },
             Err(DuplicateInput { outpoint: Outpoint::default() }),
@@ -180,7 +185,17 @@ fn spends() {
     let entry = |amount, daa_score, is_coinbase| UtxoEntry::from_output(&pay(amount), daa_score, is_coinbase);
     let cases = [
         (entry(KAS, 1000, true), 0, Ok(0)),
-        (entry(KAS, 1001, true), 0, Err(Immature { input: 0, mature_at: 2001, daa_score: 2000 })),
+        (
+            entry(KAS, 1001, true),
+            0,
+            Err(Immature {
+                input: 0,
+                outpoint: Outpoint::default(),
+                created_at: 1001,
+                maturity: 1000,
+                daa_score: 2000,
+            }),
+        ),
         (entry(KAS - 1, 0, false), 0, Err(Overspends { paid: KAS, available: KAS - 1 })),
         (entry(MAX_SOMPI + 1, 0, false), 0, Err(InputsAboveSupply { available: MAX_SOMPI + 1 })),
         (entry(2 * KAS, 0, false), 0, Err(StorageMass { found: 0, expected: 5000 })),

@@ -6,7 +6,7 @@ use ghostloom_types::{ComputeCommit, Input, MAX_SOMPI, Params, SubnetworkId, Tra
 use super::{at_most, ensure};
 use crate::error::TransactionError as Error;
 
-/// Checks all that needs neither a block nor the ledger, except for [`fits_version`].
+/// Checks all that needs neither a block nor the ledger, except for [`check_fields`].
 pub(crate) fn check_alone(tx: &Transaction, params: &Params) -> Result<(), Error> {
     check_sizes(tx, params)?;
     if tx.is_coinbase() {
@@ -21,13 +21,19 @@ pub(crate) fn check_alone(tx: &Transaction, params: &Params) -> Result<(), Error
     ensure(tx.version <= Transaction::MAX_VERSION, || Error::Version { found: tx.version })
 }
 
-/// Whether the transaction uses only the fields of its version.
+/// Checks that the transaction uses only the fields of its version.
 ///
 /// The others are not hashed, so anyone who relays a block could set them.
-pub(crate) fn fits_version(tx: &Transaction) -> bool {
+pub(crate) fn check_fields(tx: &Transaction) -> Result<(), Error> {
     let is_old = tx.version == 0;
-    tx.inputs.iter().all(|input| matches!(input.compute, ComputeCommit::SigOps(_)) == is_old)
-        && !(is_old && tx.outputs.iter().any(|output| output.covenant.is_some()))
+    for (input, compute) in tx.inputs.iter().map(|input| input.compute).enumerate() {
+        match compute {
+            ComputeCommit::SigOps(count) => ensure(is_old, || Error::SigOpsInVersion1 { input, count })?,
+            ComputeCommit::Budget(budget) => ensure(!is_old, || Error::BudgetInVersion0 { input, budget })?,
+        }
+    }
+    let bound = tx.outputs.iter().position(|output| is_old && output.covenant.is_some());
+    bound.map_or(Ok(()), |output| Err(Error::CovenantInVersion0 { output }))
 }
 
 /// Whether [`check_final`] will look at the time, which is costly to find for an old block.
@@ -38,11 +44,11 @@ pub(crate) fn is_locked_by_time(tx: &Transaction) -> bool {
 /// Checks that the lock time has passed, or that every input opts out of it.
 pub(crate) fn check_final(tx: &Transaction, daa_score: u64, past_median_time_ms: u64) -> Result<(), Error> {
     let reached = if is_locked_by_time(tx) { past_median_time_ms } else { daa_score };
-    let opted_out = || tx.inputs.iter().all(|input| input.sequence == Input::FINAL_SEQUENCE);
-    ensure(tx.lock_time == 0 || tx.lock_time < reached || opted_out(), || Error::NotFinal {
-        lock_time: tx.lock_time,
-        reached,
-    })
+    if tx.lock_time == 0 || tx.lock_time < reached {
+        return Ok(());
+    }
+    let bound = tx.inputs.iter().position(|input| input.sequence != Input::FINAL_SEQUENCE);
+    bound.map_or(Ok(()), |input| Err(Error::NotFinal { input, lock_time: tx.lock_time, reached }))
 }
 
 fn check_sizes(tx: &Transaction, params: &Params) -> Result<(), Error> {
@@ -80,6 +86,7 @@ fn check_values(tx: &Transaction) -> Result<(), Error> {
     let mut total = 0_u64;
     for (output, value) in tx.outputs.iter().map(|output| output.value).enumerate() {
         ensure(value > 0, || Error::ZeroValue { output })?;
+        ensure(value <= MAX_SOMPI, || Error::OutputAboveSupply { output, value })?;
         total = total.saturating_add(value);
         ensure(total <= MAX_SOMPI, || Error::ValueAboveSupply { output, total })?;
     }
@@ -88,7 +95,8 @@ fn check_values(tx: &Transaction) -> Result<(), Error> {
 
 fn check_lane(tx: &Transaction) -> Result<(), Error> {
     let (lane, version) = (tx.subnetwork_id, tx.version);
-    ensure(tx.gas == 0 || (version > 0 && !lane.is_built_in()), || Error::Gas { gas: tx.gas })?;
+    ensure(tx.gas == 0 || version > 0, || Error::GasInVersion0 { gas: tx.gas })?;
+    ensure(tx.gas == 0 || !lane.is_built_in(), || Error::Gas { gas: tx.gas })?;
     let allowed =
         lane == SubnetworkId::NATIVE || lane == SubnetworkId::COINBASE || (version > 0 && lane.is_user_lane());
     ensure(allowed, || Error::Lane { lane, version })

@@ -1,0 +1,81 @@
+//! Remembers what scripts came to, so that a transaction met in the mempool, in the virtual block,
+//! in parallel blocks and again after a reorganisation is verified once.
+//!
+//! The key is the transaction's hash. It covers the outpoints, and an outpoint fixes all of its entry
+//! but the DAA score. A verdict that read that score, or the chain, is never kept.
+
+use std::sync::atomic::{AtomicU64, Ordering};
+use std::sync::{Mutex, MutexGuard, PoisonError};
+
+use foldhash::HashMap;
+use ghostloom_script::InputError;
+use ghostloom_types::Hash;
+
+/// Enough that the writer rarely meets another thread, and never waits for a large table to grow.
+const SHARDS: u8 = 32;
+
+pub(crate) type Verdict = Result<(), Box<InputError>>;
+
+/// How the scripts of transactions were judged since the DAG was opened.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct ScriptCounts {
+    /// By running them.
+    pub run: u64,
+    /// By an earlier verdict.
+    pub reused: u64,
+}
+
+/// Recent script verdicts, shared by the writer and all snapshots.
+pub(crate) struct Verdicts {
+    shards: [Mutex<Shard>; SHARDS as usize],
+    generation_size: usize,
+    run: AtomicU64,
+    reused: AtomicU64,
+}
+
+/// When the newer of two generations is full, the older is forgotten.
+#[derive(Default)]
+struct Shard {
+    newer: HashMap<Hash, Verdict>,
+    older: HashMap<Hash, Verdict>,
+}
+
+impl Verdicts {
+    /// A cache that holds between `capacity` and twice as many verdicts once it is warm.
+    pub(crate) fn new(capacity: usize) -> Self {
+        Self {
+            shards: Default::default(),
+            generation_size: capacity.div_ceil(SHARDS.into()),
+            run: AtomicU64::new(0),
+            reused: AtomicU64::new(0),
+        }
+    }
+
+    /// The verdict on a transaction. A caller that gets none is counted as running the scripts.
+    pub(crate) fn get(&self, hash: &Hash) -> Option<Verdict> {
+        let shard = self.shard(hash);
+        let verdict = shard.newer.get(hash).or_else(|| shard.older.get(hash)).cloned();
+        if verdict.is_some() { &self.reused } else { &self.run }.fetch_add(1, Ordering::Relaxed);
+        verdict
+    }
+
+    pub(crate) fn insert(&self, hash: Hash, verdict: Verdict) {
+        let shard = &mut *self.shard(&hash);
+        if shard.newer.len() >= self.generation_size {
+            std::mem::swap(&mut shard.newer, &mut shard.older);
+            shard.newer.clear();
+        }
+        shard.newer.insert(hash, verdict);
+    }
+
+    pub(crate) fn counts(&self) -> ScriptCounts {
+        ScriptCounts { run: self.run.load(Ordering::Relaxed), reused: self.reused.load(Ordering::Relaxed) }
+    }
+
+    #[expect(clippy::indexing_slicing, reason = "the index is reduced by the array's length")]
+    fn shard(&self, hash: &Hash) -> MutexGuard<'_, Shard> {
+        // A panic cannot leave a wrong verdict behind, only lose some.
+        self.shards[usize::from(hash.as_bytes()[0] % SHARDS)].lock().unwrap_or_else(PoisonError::into_inner)
+    }
+}
