@@ -1,0 +1,107 @@
+//! Passes the DAG's events on to the pool. It only subscribes, so the writer never waits for it.
+
+use std::sync::{Arc, Weak};
+
+use ghostloom_dag::{Event, Events, QueryError, Snapshot, StoreError, VirtualChange};
+use ghostloom_types::Hash;
+
+use crate::barrier::Gate;
+use crate::error::Stopped;
+use crate::pool::Lifetimes;
+use crate::shared::Shared;
+
+/// Runs until the node stops. A round ends when all that the DAG had committed at its start is taken in.
+pub(crate) async fn follow(shared: &Shared, mut events: Events, mut gate: Gate) -> Result<(), Stopped> {
+    loop {
+        tokio::select! {
+            biased;
+            _waiters = gate.waiters() => catch_up(shared, &mut events).await?,
+            event = events.next() => take(shared, &event.ok_or(Stopped)?).await?,
+        }
+    }
+}
+
+impl Shared {
+    /// Resolves once the pool has taken in every block that the DAG has committed by now.
+    pub(crate) async fn caught_up(&self) -> Result<(), Stopped> {
+        if !self.has_followed(&self.last_change()?) {
+            self.follower.pass().await;
+        }
+        Ok(())
+    }
+
+    fn last_change(&self) -> Result<Weak<VirtualChange>, Stopped> {
+        Ok(self.snapshot()?.last_change().clone())
+    }
+
+    fn has_followed(&self, change: &Weak<VirtualChange>) -> bool {
+        self.followed.lock().ptr_eq(change)
+    }
+}
+
+/// An empty queue would prove nothing, since a commit is visible just before its events are sent.
+async fn catch_up(shared: &Shared, events: &mut Events) -> Result<(), Stopped> {
+    let mut goal = shared.last_change()?;
+    while !shared.has_followed(&goal) {
+        let event = events.next().await.ok_or(Stopped)?;
+        take(shared, &event).await?;
+        // The goal may be among what was dropped.
+        if matches!(event, Event::Missed) {
+            goal = shared.last_change()?;
+        }
+    }
+    Ok(())
+}
+
+async fn take(shared: &Shared, event: &Event) -> Result<(), Stopped> {
+    shared.run(|dag| {
+        match event {
+            Event::BlockAdded(hash) => take_block(shared, &dag.snapshot(), hash)?,
+            Event::VirtualChanged(change) => take_change(shared, &dag.snapshot(), change),
+            // Whatever else happened, doubting every member is safe.
+            _ => shared.change(|pool| pool.missed_blocks()),
+        }
+        Ok(())
+    })?;
+    // During a sync there is always another event, and the keeper shares this thread.
+    if !matches!(event, Event::BlockAdded(_)) {
+        tokio::task::yield_now().await;
+    }
+    Ok(())
+}
+
+fn take_block(shared: &Shared, dag: &Snapshot, hash: &Hash) -> Result<(), StoreError> {
+    // Deep in a sync, the block's ids would be forgotten before anyone asks for them.
+    let behind = dag.state().best_header.daa_score.saturating_sub(dag.state().virtual_daa_score);
+    if behind > Lifetimes::new(&shared.params).seen_id && shared.pool.lock().is_idle() {
+        return Ok(());
+    }
+    match dag.summary(hash).and_then(|block| Ok((block.daa_score, dag.transactions(hash)?))) {
+        Ok((daa_score, body)) => {
+            let transactions: Vec<_> = body.into_iter().skip(1).map(|tx| (tx.id(), tx)).collect();
+            shared.change(|pool| pool.take_block(daa_score, &transactions));
+        }
+        Err(QueryError::Store(error)) => return Err(error),
+        // It has been pruned already.
+        Err(_) => shared.change(|pool| pool.missed_blocks()),
+    }
+    Ok(())
+}
+
+fn take_change(shared: &Shared, dag: &Snapshot, change: &Arc<VirtualChange>) {
+    let undone = if change.removed_chain_blocks().is_empty() || shared.pool.lock().is_idle() {
+        Vec::new()
+    } else {
+        change.utxo_diff().removed().into_iter().map(|(outpoint, _)| *outpoint).collect()
+    };
+    let now_ms = shared.runtime.clock().now_ms();
+    // A node that is behind cannot tell what is spent, and its peers would not listen.
+    let is_recent = now_ms < dag.state().sink.timestamp_ms.saturating_add(shared.params.difficulty_window_ms() / 4);
+    shared.change(|pool| {
+        pool.advance(change.virtual_daa_score(), &undone);
+        if is_recent {
+            pool.rebroadcast_if_due(now_ms);
+        }
+    });
+    *shared.followed.lock() = Arc::downgrade(change);
+}
