@@ -3,7 +3,7 @@
 //! If all miners took the best ones, parallel blocks would repeat each other and waste their room.
 //! So when there is a choice it is made at random, weighted by the cube of the fee rate.
 
-use std::collections::{BTreeMap, BinaryHeap};
+use std::collections::{BTreeMap, BTreeSet, BinaryHeap};
 
 use ghostloom_types::mass::Masses;
 use ghostloom_types::{Params, SubnetworkId, TransactionId};
@@ -14,8 +14,8 @@ use super::{Candidate, Frontier};
 /// A block counts as full once this many candidates were too heavy for it.
 const MAX_TOO_HEAVY: usize = 64;
 
-/// Or once this many had too much gas. That says little about the other lanes, hence the patience.
-const MAX_OUT_OF_GAS: usize = 1024;
+/// A lane counts as full once this many of its candidates had too much gas.
+const MAX_OUT_OF_GAS: usize = 16;
 
 pub(crate) struct Choice {
     pub(crate) ids: Vec<TransactionId>,
@@ -30,8 +30,8 @@ struct Filling<'a> {
     masses: Masses,
     gas_by_lane: BTreeMap<SubnetworkId, u64>,
     too_heavy: usize,
-    out_of_gas: usize,
-    out_of_lanes: bool,
+    /// How many candidates of each lane had too much gas.
+    out_of_gas: BTreeMap<SubnetworkId, usize>,
 }
 
 impl Frontier {
@@ -42,20 +42,19 @@ impl Frontier {
             self.by_rank.values().rev().for_each(|&slot| block.offer(&self.slots[slot]));
         } else {
             let drawn = self.draw(&mut block, rng);
-            if block.out_of_lanes {
-                self.fill_used_lanes(&mut block);
-            }
+            self.fill_by_rank(&mut block);
             self.restore_weights(&drawn);
         }
         Choice { ids: block.ids, is_full: block.too_heavy > 0 }
     }
 
-    /// Draws without replacement. Returns the slots drawn, whose weights are left at zero.
+    /// Draws without replacement, until the block is full or a draw is from a lane that is closed to it.
+    /// Returns the slots drawn, whose weights are left at zero.
     fn draw(&mut self, block: &mut Filling<'_>, rng: &mut impl Rng) -> Vec<usize> {
         let mut drawn = Vec::new();
-        while !block.is_done()
-            && !block.out_of_lanes
+        while !block.is_full()
             && let Some(slot) = self.weights.find(rng.random())
+            && block.is_open(&self.slots[slot].lane)
         {
             self.weights.set(slot, 0.0);
             drawn.push(slot);
@@ -64,50 +63,60 @@ impl Frontier {
         drawn
     }
 
-    /// Goes on by falling rank within the block's lanes, since further draws would mostly miss them.
-    fn fill_used_lanes(&self, block: &mut Filling<'_>) {
-        let used = block.gas_by_lane.keys().filter_map(|lane| self.by_lane.get(lane));
-        let mut lanes: Vec<_> =
-            used.map(|ranks| ranks.iter().rev().filter(|&(_, &slot)| self.weights.get(slot) > 0.0)).collect();
+    /// Goes on by falling rank in the block's lanes and the native one, since further draws might all
+    /// be from closed lanes. Otherwise high bids that can never be mined together would keep blocks empty.
+    fn fill_by_rank(&self, block: &mut Filling<'_>) {
+        let names: BTreeSet<_> = block.gas_by_lane.keys().chain([&SubnetworkId::NATIVE]).collect();
+        let mut lanes: Vec<_> = (names.into_iter().filter_map(|lane| self.by_lane.get(lane)))
+            .map(|ranks| ranks.iter().rev().filter(|&(_, &slot)| self.weights.get(slot) > 0.0))
+            .collect();
         let mut heads: BinaryHeap<_> =
             lanes.iter_mut().enumerate().filter_map(|(lane, rest)| Some((rest.next()?, lane))).collect();
-        while !block.is_done()
+        while !block.is_full()
             && let Some(((_, &slot), lane)) = heads.pop()
         {
-            block.offer(&self.slots[slot]);
-            heads.extend(lanes[lane].next().map(|head| (head, lane)));
+            if block.is_open(&self.slots[slot].lane) {
+                block.offer(&self.slots[slot]);
+                heads.extend(lanes[lane].next().map(|head| (head, lane)));
+            }
         }
     }
 }
 
 impl<'a> Filling<'a> {
     fn new(params: &'a Params) -> Self {
-        let (ids, masses, gas_by_lane) = Default::default();
-        Self { params, ids, masses, gas_by_lane, too_heavy: 0, out_of_gas: 0, out_of_lanes: false }
+        let (ids, masses, gas_by_lane, out_of_gas) = Default::default();
+        Self { params, ids, masses, gas_by_lane, too_heavy: 0, out_of_gas }
     }
 
-    fn is_done(&self) -> bool {
-        self.too_heavy >= MAX_TOO_HEAVY || self.out_of_gas >= MAX_OUT_OF_GAS
+    fn is_full(&self) -> bool {
+        self.too_heavy >= MAX_TOO_HEAVY
+    }
+
+    fn is_open(&self, lane: &SubnetworkId) -> bool {
+        self.may_use(lane) && self.out_of_gas.get(lane).is_none_or(|&misses| misses < MAX_OUT_OF_GAS)
+    }
+
+    fn may_use(&self, lane: &SubnetworkId) -> bool {
+        self.gas_by_lane.contains_key(lane)
+            || (self.gas_by_lane.len() as u64) < self.params.block_lane_limits.lanes_per_block
     }
 
     /// Takes a candidate if it fits, and otherwise notes why not.
     fn offer(&mut self, candidate: &Candidate) {
-        let (limits, lane_limits) = (self.params.block_mass_limits, &self.params.block_lane_limits);
+        let (lane, limits) = (candidate.lane, self.params.block_mass_limits);
         let masses = self.masses.saturating_add(candidate.masses);
-        let lane_gas = self.gas_by_lane.get(&candidate.lane);
-        let gas = lane_gas.unwrap_or(&0).saturating_add(candidate.gas);
-        if lane_gas.is_none() && self.gas_by_lane.len() as u64 >= lane_limits.lanes_per_block {
-            self.out_of_lanes = true;
-        } else if gas > lane_limits.gas_per_lane {
-            self.out_of_gas += 1;
+        let gas = self.gas_by_lane.get(&lane).unwrap_or(&0).saturating_add(candidate.gas);
+        if gas > self.params.block_lane_limits.gas_per_lane {
+            *self.out_of_gas.entry(lane).or_default() += 1;
         } else if masses.compute > limits.compute
             || masses.storage > limits.storage
             || masses.transient > limits.transient
         {
             self.too_heavy += 1;
-        } else {
+        } else if self.may_use(&lane) {
             self.masses = masses;
-            self.gas_by_lane.insert(candidate.lane, gas);
+            self.gas_by_lane.insert(lane, gas);
             self.ids.push(candidate.rank.id);
         }
     }

@@ -9,6 +9,8 @@ mod blocks;
 mod orphans;
 mod review;
 mod seen;
+#[cfg(test)]
+mod tests;
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
