@@ -47,7 +47,15 @@ options! {
         RPCLISTEN: Endpoint = text("rpclisten", "IP[:PORT]", parse::endpoint);
         /// Serve no gRPC
         NOGRPC: bool = switch("nogrpc");
-        /// The most gRPC streams at once [default: 128]
+        /// Serve wRPC in Borsh: on loopback (default), on every interface (public), or at an address
+        RPCLISTEN_BORSH: Endpoint = text("rpclisten-borsh", "WHERE", parse::wrpc_endpoint).bare_means("default");
+        /// Serve wRPC in JSON, likewise
+        RPCLISTEN_JSON: Endpoint = text("rpclisten-json", "WHERE", parse::wrpc_endpoint).bare_means("default");
+        /// Index unspent outputs by address, as wallets need
+        UTXOINDEX: bool = switch("utxoindex");
+        /// The most addresses in all UTXO subscriptions together [default: 1835007]
+        MAX_TRACKED_ADDRESSES: usize = number("max-tracked-addresses", "N", parse::count_in::<0, 14_680_063>);
+        /// The most clients at once on each RPC port [default: 128]
         RPCMAXCLIENTS: usize = number("rpcmaxclients", "N", parse::count);
         /// Allow the calls that change the node, such as Shutdown
         UNSAFERPC: bool = switch("unsaferpc");
@@ -80,15 +88,6 @@ options! {
     }
 
     "Options of kaspad that have no effect in this release" {
-        /// Index unspent outputs by address
-        UTXOINDEX: bool = switch("utxoindex").warn_if(|on| *on);
-        /// The most addresses in UTXO subscriptions
-        MAX_TRACKED_ADDRESSES: usize =
-            number("max-tracked-addresses", "N", parse::count_in::<0, 14_680_063>).warn_if(|count| *count > 0);
-        /// Serve wRPC in Borsh: default, public or an address
-        RPCLISTEN_BORSH: () = text("rpclisten-borsh", "WHERE", parse::wrpc_endpoint).bare_means("default").warn();
-        /// Serve wRPC in JSON: default, public or an address
-        RPCLISTEN_JSON: () = text("rpclisten-json", "WHERE", parse::wrpc_endpoint).bare_means("default").warn();
         /// Outbound peers to find and keep
         OUTPEERS: usize = number("outpeers", "N", parse::count).warn_if(|count| *count > 0);
         /// The address to advertise

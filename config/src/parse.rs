@@ -122,9 +122,13 @@ pub(crate) fn peer(text: &str) -> Result<Endpoint, String> {
     }
 }
 
-pub(crate) fn wrpc_endpoint(text: &str) -> Result<(), String> {
-    let is_valid = matches!(text, "default" | "public") || endpoint(text).is_ok();
-    if is_valid { Ok(()) } else { Err("expected default, public, or an IP address with an optional port".into()) }
+pub(crate) fn wrpc_endpoint(text: &str) -> Result<Endpoint, String> {
+    let address = match text {
+        "default" => "127.0.0.1",
+        "public" => "0.0.0.0",
+        address => address,
+    };
+    endpoint(address).map_err(|_| "expected default, public, or an IP address with an optional port".into())
 }
 
 pub(crate) fn comment(text: &str) -> Result<String, String> {

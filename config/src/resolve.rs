@@ -44,6 +44,7 @@ impl Given<'_> {
             rpc: self.rpc(default.rpc, network),
             p2p: self.p2p(default.p2p, network)?,
             store: self.store(default.store)?,
+            utxo_index: self.values.get(&options::UTXOINDEX).unwrap_or(default.utxo_index),
             assume_yes: self.values.get(&options::YES).unwrap_or(default.assume_yes),
             dev,
         })
@@ -95,10 +96,16 @@ impl Given<'_> {
 
     fn rpc(&self, default: RpcSettings, network: Network) -> RpcSettings {
         let values = &self.values;
-        let listen = values.get(&options::RPCLISTEN).map(|endpoint| endpoint.or_port(network.grpc_port()));
+        let address = |option, port| values.get::<Endpoint>(option).map(|endpoint| endpoint.or_port(port));
+        let listen = address(&options::RPCLISTEN, network.grpc_port());
+        // Zero asks for the default.
+        let max_tracked_addresses = values.get(&options::MAX_TRACKED_ADDRESSES).filter(|&count| count > 0);
         let allow_unsynced_mining = values.get(&options::ENABLE_UNSYNCED_MINING);
         RpcSettings {
             listen: listen.or(default.listen).filter(|_| !values.is_on(&options::NOGRPC)),
+            borsh_listen: address(&options::RPCLISTEN_BORSH, network.wrpc_borsh_port()).or(default.borsh_listen),
+            json_listen: address(&options::RPCLISTEN_JSON, network.wrpc_json_port()).or(default.json_listen),
+            max_tracked_addresses: max_tracked_addresses.unwrap_or(default.max_tracked_addresses),
             max_clients: values.get(&options::RPCMAXCLIENTS).unwrap_or(default.max_clients),
             allow_unsafe: values.get(&options::UNSAFERPC).unwrap_or(default.allow_unsafe),
             allow_unsynced_mining: allow_unsynced_mining.unwrap_or(default.allow_unsynced_mining),

@@ -24,12 +24,14 @@ pub struct Settings {
     pub log: LogSettings,
     /// The threads of the network runtime; `None` for one per processor.
     pub async_threads: Option<NonZeroUsize>,
-    /// The gRPC server.
+    /// The RPC servers.
     pub rpc: RpcSettings,
     /// Peers.
     pub p2p: P2pSettings,
     /// The database.
     pub store: StoreSettings,
+    /// Whether unspent outputs are indexed by address.
+    pub utxo_index: bool,
     /// Whether every question counts as answered with yes.
     pub assume_yes: bool,
     /// Whether the defaults are those of [`Settings::dev`].
@@ -46,13 +48,19 @@ pub struct LogSettings {
     pub dir: Option<PathBuf>,
 }
 
-/// Where the gRPC server listens, and what it allows.
+/// Where the RPC servers listen, and what they allow. With port 0 the system picks one.
 #[derive(Debug, Clone, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct RpcSettings {
-    /// The address; `None` for no server. With port 0 the system picks one.
+    /// The address of gRPC; `None` for no server.
     pub listen: Option<SocketAddr>,
-    /// The most streams at once.
+    /// The address of wRPC in Borsh.
+    pub borsh_listen: Option<SocketAddr>,
+    /// The address of wRPC in JSON.
+    pub json_listen: Option<SocketAddr>,
+    /// The most addresses in the UTXO subscriptions of all clients together.
+    pub max_tracked_addresses: usize,
+    /// The most clients at once on each server.
     pub max_clients: usize,
     /// Whether clients may call the methods that change the node, such as `Shutdown`.
     pub allow_unsafe: bool,
@@ -101,6 +109,9 @@ impl Settings {
             async_threads: None,
             rpc: RpcSettings {
                 listen: Some((Ipv4Addr::LOCALHOST, network.grpc_port()).into()),
+                borsh_listen: None,
+                json_listen: None,
+                max_tracked_addresses: 1_835_007,
                 max_clients: 128,
                 allow_unsafe: false,
                 allow_unsynced_mining: false,
@@ -112,16 +123,20 @@ impl Settings {
                 user_agent_comments: Vec::new(),
             },
             store: StoreSettings { ram_scale: 1.0, wal_dir: None, cache_bytes: None, reset: false },
+            utxo_index: false,
             assume_yes: false,
             dev: false,
         }
     }
 
-    /// A private simnet on loopback, with real proof of work, that takes blocks at once and allows every call.
+    /// A private simnet on loopback, with real proof of work and every index and server, that takes blocks at once and allows every call.
     pub fn dev(appdir: impl Into<PathBuf>) -> Self {
         let mut settings = Self::new(Network::Simnet, appdir);
         settings.dev = true;
         settings.params.skip_proof_of_work = false;
+        settings.utxo_index = true;
+        settings.rpc.borsh_listen = Some((Ipv4Addr::LOCALHOST, Network::Simnet.wrpc_borsh_port()).into());
+        settings.rpc.json_listen = Some((Ipv4Addr::LOCALHOST, Network::Simnet.wrpc_json_port()).into());
         settings.rpc.allow_unsafe = true;
         settings.rpc.allow_unsynced_mining = true;
         settings.p2p.listen = Some((Ipv4Addr::LOCALHOST, Network::Simnet.p2p_port()).into());

@@ -144,20 +144,23 @@ fn dev_changes_only_defaults() {
 }
 
 #[test]
+fn wallets_get_their_index_and_ports() {
+    let wallets =
+        run("--simnet --utxoindex --rpclisten-borsh --rpclisten-json=public --max-tracked-addresses=5").unwrap();
+    let (rpc, indexed) = (wallets.settings.rpc, wallets.settings.utxo_index);
+    assert_eq!((rpc.borsh_listen, rpc.json_listen), (Some(address("127.0.0.1:17510")), Some(address("0.0.0.0:18510"))));
+    assert_eq!((indexed, rpc.max_tracked_addresses, wallets.warnings.len()), (true, 5, 0));
+    assert_eq!(run("--max-tracked-addresses=0").unwrap().settings.rpc.max_tracked_addresses, 1_835_007);
+}
+
+#[test]
 fn only_a_wish_that_goes_unmet_is_warned_of() {
     let met = "KASPAD_UTXOINDEX=false KASPAD_PORT=tcp -C FILE --nodnsseed --disable-upnp --outpeers=0 --archival
         --sanity --enable-mainnet-mining --rocksdb-preset=default --max-tracked-addresses=0";
     assert_eq!(run_with(met, "wrpc-verbose = true\nua-rule = []").unwrap().warnings, [""; 0]);
 
-    let unmet =
-        "KASPAD_OUTPEERS=8 -C FILE --utxoindex --rpclisten-json --ua-rule=allow;regex:a --ua-rule=allow;regex:b";
-    let origins = [
-        "flag --utxoindex",
-        "flag --rpclisten-json",
-        "variable KASPAD_OUTPEERS",
-        "file 'FILE', line 1, key externalip",
-        "flag --ua-rule",
-    ];
+    let unmet = "KASPAD_OUTPEERS=8 -C FILE --ua-rule=allow;regex:a --ua-rule=allow;regex:b";
+    let origins = ["variable KASPAD_OUTPEERS", "file 'FILE', line 1, key externalip", "flag --ua-rule"];
     let expected = origins.map(|origin| format!("{origin} has no effect in this release"));
     assert_eq!(run_with(unmet, "externalip = '127.0.0.1'").unwrap().warnings, expected);
 }

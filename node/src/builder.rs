@@ -7,15 +7,18 @@ use std::{fmt, io};
 
 use ghostloom_config::Settings;
 use ghostloom_dag::{Dag, OpenError, StoreOptions};
+use ghostloom_indexers::UtxoIndex;
 use ghostloom_kaspa::Kaspa;
 use ghostloom_kaspa::wire::KaspaSpec;
+use ghostloom_mempool::{Mempool, MempoolOptions};
 use ghostloom_p2p::{AddressBook, KaspadLink, Link, Peers, TooManyDials};
 use ghostloom_protocols::Spec;
-use ghostloom_rpc::{GrpcServer, Service};
+use ghostloom_rpc::NodeParts;
 use ghostloom_runtime::Runtime;
 use ghostloom_types::Network;
 
 use crate::node::Parts;
+use crate::servers::Servers;
 use crate::{Node, summary};
 
 /// What a node is handed beside its settings. The defaults are those of the binary.
@@ -58,7 +61,7 @@ impl NodeBuilder {
 
     /// Starts the node. When this returns, it is listening and its DAG is open.
     ///
-    /// If the settings ask for a reset, the stored DAG and the address book are deleted without a question.
+    /// If the settings ask for a reset, the data folder is emptied without a question.
     pub async fn start(self, settings: Settings) -> Result<Node, StartError> {
         let mut parts = Parts::default();
         let started = self.start_parts(&settings, &mut parts).await;
@@ -73,47 +76,43 @@ impl NodeBuilder {
         }
         // Ports first: a busy one should not cost a reset, or the opening of a large store.
         let (link, p2p_address) = self.link.map_or_else(|| kaspad_link(settings), |link| Ok((link, None)))?;
-        let (server, rpc_address) = grpc_server(settings).await?.unzip();
+        let servers = Servers::bind(&settings.rpc).await?;
         let runtime = self.runtime.map_or_else(Runtime::system, Ok).map_err(StartError::Thread)?;
         let (lifeline, store) = (parts.lifeline.clone(), store_options(settings));
         if settings.store.reset {
             let store = store.clone();
             runtime.blocking(move || ghostloom_dag::erase(&store)).await?;
-            // Left alone in the folder, the book would make it look like another program's.
-            with_book_file(settings, &runtime, |path, _| AddressBook::erase(&path)).await?;
         }
 
-        let dag = parts.add(Dag::open(settings.params.clone(), store, &runtime, &lifeline).await?);
+        let dag = parts.add(Dag::open(settings.params.clone(), store.clone(), &runtime, &lifeline).await?);
         // Only now is the folder known to be ours, and locked.
-        let book = with_book_file(settings, &runtime, AddressBook::open).await?;
-        let kaspa = parts.add(
-            Kaspa::start(dag.clone(), user_agent(settings), &runtime, &lifeline).await.map_err(StartError::Thread)?,
-        );
-        let peers = parts.add(
-            Peers::start(link, vec![kaspa.protocol()], book, &runtime, &lifeline).await.map_err(StartError::Thread)?,
-        );
+        let book = address_book(settings, &runtime).await?;
+        let mempool = Mempool::start(dag.clone(), mempool_options(settings), &runtime, &lifeline).await;
+        let mempool = parts.add(mempool.map_err(StartError::Thread)?);
+        let kaspa = Kaspa::start(dag.clone(), mempool.clone(), book.clone(), user_agent(settings), &runtime, &lifeline);
+        let kaspa = parts.add(kaspa.await.map_err(StartError::Thread)?);
+        let peers = Peers::start(link, vec![kaspa.protocol()], book, &runtime, &lifeline);
+        let peers = parts.add(peers.await.map_err(StartError::Thread)?);
         for &address in &settings.p2p.permanent_peers {
             peers.connect(address, true).await?;
         }
-        if let Some(server) = server {
-            let service = Service::new(dag.clone(), kaspa.clone(), peers.clone(), runtime)
-                .allow_unsafe(settings.rpc.allow_unsafe)
-                .allow_unsynced_mining(settings.rpc.allow_unsynced_mining);
-            parts.spawn("the gRPC server", server.serve(service, lifeline.clone()));
-        }
+        let utxo_index = settings.utxo_index.then(|| parts.add(UtxoIndex::start(&dag, &store, &runtime, &lifeline)));
+        let mut served =
+            NodeParts::new(dag.clone(), mempool.clone(), kaspa.clone(), peers.clone(), runtime, lifeline.clone());
+        served.utxo_index.clone_from(&utxo_index);
+        let rpc = servers.start(served, parts);
         parts.spawn("the summary", summary::run(dag.clone(), kaspa.clone(), lifeline));
-        Ok(Node { dag, kaspa, peers, rpc_address, p2p_address, parts: std::mem::take(parts) })
+        Ok(Node { dag, mempool, kaspa, peers, utxo_index, rpc, p2p_address, parts: std::mem::take(parts) })
     }
 }
 
-async fn with_book_file<T: Send + 'static>(
-    settings: &Settings,
-    runtime: &Runtime,
-    work: fn(PathBuf, &Runtime) -> io::Result<T>,
-) -> Result<T, StartError> {
+async fn address_book(settings: &Settings, runtime: &Runtime) -> Result<AddressBook, StartError> {
     let (path, own_runtime) = (settings.data_dir().join("peers.json"), runtime.clone());
-    let work = move || work(path.clone(), &own_runtime).map_err(|cause| StartError::AddressBook { path, cause });
-    runtime.blocking(work).await
+    runtime
+        .blocking(move || {
+            AddressBook::open(path.clone(), &own_runtime).map_err(|cause| StartError::AddressBook { path, cause })
+        })
+        .await
 }
 
 fn kaspad_link(settings: &Settings) -> Result<(Arc<dyn Link>, Option<SocketAddr>), StartError> {
@@ -129,14 +128,6 @@ fn kaspad_link(settings: &Settings) -> Result<(Arc<dyn Link>, Option<SocketAddr>
     Ok((Arc::new(link), address))
 }
 
-async fn grpc_server(settings: &Settings) -> Result<Option<(GrpcServer, SocketAddr)>, StartError> {
-    let Some(address) = settings.rpc.listen else { return Ok(None) };
-    let failed = |cause| StartError::Listen { what: "gRPC", address, cause };
-    let server = GrpcServer::bind(address, settings.rpc.max_clients).await.map_err(failed)?;
-    let bound = server.local_address().map_err(failed)?;
-    Ok(Some((server, bound)))
-}
-
 fn store_options(settings: &Settings) -> StoreOptions {
     let mut options = StoreOptions::new(settings.data_dir());
     // Networks keep their data apart under one folder, and so must their logs.
@@ -144,6 +135,12 @@ fn store_options(settings: &Settings) -> StoreOptions {
         settings.store.wal_dir.as_ref().map(|dir| dir.join(format!("ghostloom-{}", settings.params.network)));
     options.ram_scale = settings.store.ram_scale;
     options.cache_bytes = settings.store.cache_bytes;
+    options
+}
+
+fn mempool_options(settings: &Settings) -> MempoolOptions {
+    let mut options = MempoolOptions::default();
+    options.ram_scale = settings.store.ram_scale;
     options
 }
 

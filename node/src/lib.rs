@@ -27,12 +27,16 @@
 
 mod builder;
 mod node;
+mod servers;
 mod summary;
 
 pub use builder::{NodeBuilder, StartError};
 pub use ghostloom_config::Settings;
+pub use ghostloom_indexers as indexers;
+pub use ghostloom_payments as payments;
 pub use node::Node;
 pub use {
-    ghostloom_config as config, ghostloom_dag as dag, ghostloom_kaspa as kaspa, ghostloom_p2p as p2p,
-    ghostloom_protocols as protocols, ghostloom_rpc_api as rpc, ghostloom_runtime as runtime, ghostloom_types as types,
+    ghostloom_config as config, ghostloom_dag as dag, ghostloom_kaspa as kaspa, ghostloom_mempool as mempool,
+    ghostloom_p2p as p2p, ghostloom_protocols as protocols, ghostloom_rpc_api as rpc, ghostloom_runtime as runtime,
+    ghostloom_types as types,
 };

@@ -5,18 +5,23 @@ use std::net::SocketAddr;
 
 use futures::future::BoxFuture;
 use ghostloom_dag::Dag;
+use ghostloom_indexers::UtxoIndex;
 use ghostloom_kaspa::Kaspa;
+use ghostloom_mempool::Mempool;
 use ghostloom_p2p::Peers;
 use ghostloom_runtime::{Fault, Lifeline};
 
 use crate::NodeBuilder;
+use crate::servers::RpcAddresses;
 
 /// A running node. Dropping it stops it without waiting; [`Node::stop`] waits.
 pub struct Node {
     pub(crate) dag: Dag,
+    pub(crate) mempool: Mempool,
     pub(crate) kaspa: Kaspa,
     pub(crate) peers: Peers,
-    pub(crate) rpc_address: Option<SocketAddr>,
+    pub(crate) utxo_index: Option<UtxoIndex>,
+    pub(crate) rpc: RpcAddresses,
     pub(crate) p2p_address: Option<SocketAddr>,
     pub(crate) parts: Parts,
 }
@@ -40,6 +45,11 @@ impl Node {
         &self.dag
     }
 
+    /// The transactions that wait for a block, and the way to submit one.
+    pub fn mempool(&self) -> &Mempool {
+        &self.mempool
+    }
+
     /// The node's part in the Kaspa network: its peers, and the way to submit a block to them.
     pub fn kaspa(&self) -> &Kaspa {
         &self.kaspa
@@ -50,9 +60,24 @@ impl Node {
         &self.peers
     }
 
+    /// The index of unspent outputs by address, if the settings turn it on.
+    pub fn utxo_index(&self) -> Option<&UtxoIndex> {
+        self.utxo_index.as_ref()
+    }
+
     /// Where the gRPC server listens.
     pub fn rpc_address(&self) -> Option<SocketAddr> {
-        self.rpc_address
+        self.rpc.grpc
+    }
+
+    /// Where the wRPC server for Borsh listens.
+    pub fn borsh_address(&self) -> Option<SocketAddr> {
+        self.rpc.borsh
+    }
+
+    /// Where the wRPC server for JSON listens.
+    pub fn json_address(&self) -> Option<SocketAddr> {
+        self.rpc.json
     }
 
     /// Where the node listens for peers, unless it was given another link.
@@ -107,9 +132,6 @@ impl Drop for Parts {
 
 impl fmt::Debug for Node {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("Node")
-            .field("rpc_address", &self.rpc_address)
-            .field("p2p_address", &self.p2p_address)
-            .finish_non_exhaustive()
+        f.debug_struct("Node").field("rpc", &self.rpc).field("p2p_address", &self.p2p_address).finish_non_exhaustive()
     }
 }

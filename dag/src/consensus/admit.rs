@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use ghostloom_types::mass::Masses;
 use ghostloom_types::{Hash, Header};
 
 use super::Consensus;
@@ -12,13 +13,15 @@ use crate::graph::reachability::{self, any_reaches};
 use crate::graph::window::Timing;
 use crate::graph::{BlockId, Node, chain, depth, ghostdag, levels};
 use crate::rules::{self, ensure};
-use crate::store::tables::{Ids, Tips};
+use crate::store::tables::{Arrivals, Ids, LastArrival, Tips};
 use crate::store::{Result, View};
+use crate::totals::count;
 
 impl Consensus {
     /// Adds blocks in order, up to the first that is refused. Returns how many brought something new.
     pub(crate) fn add_all(&mut self, blocks: Vec<Checked>) -> Result<Result<usize, SubmitError>> {
         let mut new = 0_usize;
+        count(&mut self.totals.submissions, blocks.len());
         for block in blocks {
             let hash = block.hash;
             match self.add(block) {
@@ -79,6 +82,8 @@ impl Consensus {
         self.draft.put_header(node.id, header);
         self.windows.remember(node.id, timing);
         self.head.next_id = node.id.next();
+        count(&mut self.totals.headers, 1);
+        count(&mut self.totals.parents, node.parents.len());
         if node.rank() > self.draft.node(self.head.best_header)?.rank()
             && chain::contains(&self.draft, &node, self.head.pruning_point)?
         {
@@ -145,6 +150,10 @@ impl Consensus {
         let past_median_time_ms = if needs_time { self.windows.past_median_time_ms(&self.draft, &node)? } else { 0 };
         rules::body::check_in_place(&body, &node, past_median_time_ms, &self.params)?;
 
+        count(&mut self.totals.bodies, 1);
+        count(&mut self.totals.transactions, body.transactions.len());
+        let masses = body.transactions.iter().map(|tx| Masses::of(tx, &self.params));
+        self.totals.masses = masses.fold(self.totals.masses, Masses::saturating_add);
         self.draft.put_body(id, body);
         self.draft.put_status(id, BlockStatus::Untested);
         for parent in parents {
@@ -153,6 +162,9 @@ impl Consensus {
             }
         }
         self.draft.put::<Tips>(&id, &());
+        let position = self.draft.get::<LastArrival>(&())?.unwrap_or(0).saturating_add(1);
+        self.draft.put::<Arrivals>(&position, &id);
+        self.draft.put::<LastArrival>(&(), &position);
         self.added.push(node.hash);
         self.tips.insert(node.rank(), node);
         Ok(())

@@ -13,6 +13,7 @@ use crate::graph::{Node, Rank, chain, depth};
 use crate::ledger::{self, Outcome, Scripts};
 use crate::store::tables::{Acceptances, ChainStates, LaneForks, SpentEntries};
 use crate::store::{Result, StoreError, View};
+use crate::totals::count;
 
 impl Consensus {
     /// Moves the ledger to the sink. Returns the other blocks that the virtual could merge, or
@@ -108,6 +109,7 @@ impl Consensus {
         }
         self.uncommitted_utxos.apply(&accepted.diff);
         self.ledger_block = block;
+        count(&mut self.totals.chain_blocks, 1);
         Ok(true)
     }
 

@@ -10,6 +10,7 @@ use crate::graph::reachability::reaches_any;
 use crate::graph::{Node, chain, depth, ghostdag, levels};
 use crate::ledger::{self, UtxoDiff};
 use crate::rules::rewards::Rewards;
+use crate::store::tables::LastArrival;
 use crate::store::{Result, StoreError, View};
 
 /// All that follows from the virtual's parents. It is computed again at a start, and never stored.
@@ -27,6 +28,8 @@ pub(crate) struct VirtualBlock {
     pub(crate) finality_point: Arc<Node>,
     /// The blue work of the merge depth root. A block with less can hardly be merged any more.
     pub(crate) merge_floor: Work,
+    /// The number of blocks with a body that it was chosen from.
+    pub(crate) arrival_count: u64,
 }
 
 impl Consensus {
@@ -97,6 +100,7 @@ impl Consensus {
             rewards: outcome.accepted.rewards,
             diff: outcome.accepted.diff,
             merge_floor: self.merge_floor(&node)?,
+            arrival_count: view.get::<LastArrival>(&())?.unwrap_or(0).saturating_add(1),
             header,
             finality_point,
             node,

@@ -29,7 +29,7 @@ pub(crate) fn parent_of(view: &impl View, node: &Node) -> Result<Arc<Node>> {
 pub(crate) fn lowest_where(
     view: &impl View,
     top: &Arc<Node>,
-    holds: impl Fn(&Node) -> Result<bool>,
+    holds: impl Fn(&Arc<Node>) -> Result<bool>,
 ) -> Result<Arc<Node>> {
     let mut current = Arc::clone(top);
     while let Some(parent) = current.selected_parent() {
@@ -53,7 +53,7 @@ pub(crate) fn lowest_where(
 pub(crate) fn highest_where(
     view: &impl View,
     top: &Arc<Node>,
-    holds: impl Fn(&Node) -> Result<bool>,
+    holds: impl Fn(&Arc<Node>) -> Result<bool>,
 ) -> Result<Arc<Node>> {
     if holds(top)? {
         return Ok(Arc::clone(top));

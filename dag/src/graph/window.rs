@@ -73,6 +73,11 @@ impl Windows {
     }
 }
 
+/// The `size` highest-ranked blocks that count for the DAA score in the past of `block`, by rising rank.
+pub(crate) fn unsampled(view: &impl View, block: &Arc<Node>, size: u64) -> Result<Vec<Sample>> {
+    Sampler::<()>::new(size, 1, |_, _| None).rebuild(view, block)
+}
+
 #[derive(Clone)]
 struct Window<T> {
     /// By rising rank.

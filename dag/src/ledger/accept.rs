@@ -3,15 +3,15 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use ghostloom_types::{CoinbasePayload, Hash, MuHash, SubnetworkId, UtxoEntry, merkle};
+use ghostloom_types::{CoinbasePayload, Hash, MuHash, SubnetworkId, Transaction, TransactionId, UtxoEntry, merkle};
 
 use super::lanes::{Lane, Touch};
 use super::{AcceptedTransaction, ChainState, Fork, Ledger, MergedBlock, Scripts, UtxoDiff};
 use crate::body::BodyEntry;
-use crate::graph::{Node, chain};
+use crate::graph::{BlockId, Node, chain};
 use crate::rules::rewards::Rewards;
 use crate::rules::sequencing;
-use crate::store::tables::{Acceptances, ChainStates, SpentEntries};
+use crate::store::tables::{Acceptances, Bodies, ChainStates, SpentEntries};
 use crate::store::{Result, StoreError, View};
 
 /// How many UTXO changes one worker multiplies into the commitment at a time.
@@ -83,17 +83,36 @@ pub(crate) fn accept(ledger: &mut Ledger<'_>, block: &Node) -> Result<Outcome> {
 
 /// The change that a UTXO-valid block made to its selected parent's set.
 pub(crate) fn recorded_diff(view: &impl View, block: &Node) -> Result<UtxoDiff> {
-    let mut spent = view.get::<SpentEntries>(&block.id)?.unwrap_or_default().into_iter();
     let mut diff = UtxoDiff::default();
+    replay(view, block, |_, id, tx, spent| diff.accept(id, tx, spent, block.daa_score))?;
+    Ok(diff)
+}
+
+/// Visits what a UTXO-valid block accepted, in order: the merged block, the id, the transaction and
+/// the entries that it spent.
+pub(crate) fn replay(
+    view: &impl View,
+    block: &Node,
+    mut visit: impl FnMut(BlockId, TransactionId, &Transaction, &mut dyn Iterator<Item = UtxoEntry>),
+) -> Result<()> {
+    let mut spent = view.get::<SpentEntries>(&block.id)?.unwrap_or_default().into_iter();
     for merged in view.require::<Acceptances>(&block.id)?.into_iter().filter(|merged| !merged.accepted.is_empty()) {
-        let body = view.body(merged.block)?;
+        // The ids are on record, so a body that is not at hand need not be hashed.
+        let (cached, loaded);
+        let transactions = if let Some(body) = view.cached_body(merged.block) {
+            cached = body;
+            &cached.transactions
+        } else {
+            loaded = view.require::<Bodies>(&merged.block)?;
+            &loaded
+        };
         for AcceptedTransaction { id, index } in merged.accepted {
-            let tx = body.transactions.get(index as usize).filter(|tx| tx.inputs.len() <= spent.len());
+            let tx = transactions.get(index as usize).filter(|tx| tx.inputs.len() <= spent.len());
             let tx = tx.ok_or_else(|| StoreError::Damaged(format!("the record of transaction {id} is incomplete")))?;
-            diff.accept(id, tx, spent.by_ref(), block.daa_score);
+            visit(merged.block, id, tx, &mut spent.by_ref().take(tx.inputs.len()));
         }
     }
-    Ok(diff)
+    Ok(())
 }
 
 /// Goes through the mergeset in order. A transaction that does not fit is skipped and harms nobody.

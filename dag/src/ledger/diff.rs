@@ -31,6 +31,11 @@ impl UtxoDiff {
         self.sorted(|change| &change.after)
     }
 
+    /// Whether the two sets differ at an outpoint.
+    pub fn touches(&self, outpoint: &Outpoint) -> bool {
+        self.changes.contains_key(outpoint)
+    }
+
     /// What the later set holds at an outpoint, if that differs from the earlier one.
     pub(crate) fn get(&self, outpoint: &Outpoint) -> Option<&Option<UtxoEntry>> {
         self.changes.get(outpoint).map(|change| &change.after)

@@ -138,6 +138,10 @@ impl View for Draft {
         bodies.get(id).map_or_else(|| self.rows.body(id).inspect(|body| bodies.insert(id, Arc::clone(body))), Ok)
     }
 
+    fn cached_body(&self, id: BlockId) -> Option<Arc<Body>> {
+        self.bodies.borrow().get(id)
+    }
+
     fn status(&self, id: BlockId) -> Result<BlockStatus> {
         self.statuses.get_or_load(id, || self.rows.status(id))
     }

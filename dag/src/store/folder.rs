@@ -18,6 +18,8 @@ const FORMAT: u32 = 1;
 pub(super) const DATABASE: &str = "dag";
 const LABEL: &str = "ghostloom.json";
 const UNFINISHED_LABEL: &str = "ghostloom.json.new";
+/// The root of a volume that is mounted as the data folder has this.
+const LOST_AND_FOUND: &str = "lost+found";
 
 /// Why a data folder cannot be used.
 #[derive(Debug, thiserror::Error)]
@@ -83,18 +85,31 @@ pub(super) fn claim(settings: &StoreOptions, params: &Params) -> Result<Claim, O
     Ok(claim)
 }
 
-/// Deletes the DAG in a data folder. A folder that is in use, or is not ours, is refused untouched.
+/// Empties a data folder: the DAG and all that is kept beside it. A folder that is in use, or is not ours, is refused untouched.
 pub fn erase(settings: &StoreOptions) -> Result<(), OpenError> {
     let path = &settings.path;
     let _claim = lock(path)?;
     if read_label(path)?.is_some() {
+        // RocksDB knows which files of the log's folder are its own.
         let mut options = rocksdb::Options::default();
         if let Some(wal_dir) = &settings.wal_dir {
             options.set_wal_dir(wal_dir);
         }
         let destroyed = rocksdb::DB::destroy(&options, path.join(DATABASE));
         destroyed.map_err(|error| StoreError::Database(error.into_string()))?;
+        // The label goes last, so that an interrupted erasure can be repeated.
+        remove_all_but_label(path).map_err(io_error(path))?;
         fs::remove_file(path.join(LABEL)).map_err(io_error(path))?;
+    }
+    Ok(())
+}
+
+fn remove_all_but_label(path: &Path) -> io::Result<()> {
+    for entry in fs::read_dir(path)? {
+        let entry = entry?;
+        if !matches!(entry.file_name().to_str(), Some(LABEL | LOST_AND_FOUND)) {
+            if entry.file_type()?.is_dir() { fs::remove_dir_all(entry.path()) } else { fs::remove_file(entry.path()) }?;
+        }
     }
     Ok(())
 }
@@ -116,8 +131,7 @@ fn read_label(path: &Path) -> Result<Option<Vec<u8>>, OpenError> {
         text => return text.map(Some).map_err(io_error(path)),
     }
     for entry in fs::read_dir(path).map_err(io_error(path))? {
-        // The root of a volume that is mounted here has a lost+found.
-        if !matches!(entry.map_err(io_error(path))?.file_name().to_str(), Some(UNFINISHED_LABEL | "lost+found")) {
+        if !matches!(entry.map_err(io_error(path))?.file_name().to_str(), Some(UNFINISHED_LABEL | LOST_AND_FOUND)) {
             return Err(OpenError::Foreign { path: path.to_owned() });
         }
     }
@@ -188,6 +202,7 @@ mod tests {
         params.blockrate.ghostdag_k = 3;
         assert!(matches!(refusal(&settings, &params), OpenError::OtherParams { name, .. } if name == "blockrate"));
 
+        fs::create_dir_all(dir.path().join("indexes/utxos")).unwrap();
         erase(&settings).unwrap();
         assert!(claim(&settings, &params).is_ok());
     }

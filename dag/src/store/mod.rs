@@ -67,6 +67,11 @@ pub(crate) trait View {
         self.require::<Bodies>(&id).map(Body::new).map(Arc::new)
     }
 
+    /// A body, if that takes no read.
+    fn cached_body(&self, _id: BlockId) -> Option<Arc<Body>> {
+        None
+    }
+
     fn status(&self, id: BlockId) -> Result<BlockStatus> {
         Ok(self.get::<Statuses>(&id)?.unwrap_or(BlockStatus::HeaderOnly))
     }

@@ -96,6 +96,10 @@ tables! {
     12 LaneForks in Blocks: ForkRef => Fork;
     /// The UTXO set of the sink. The virtual's changes to it are never stored.
     13 Utxos in Utxos: Outpoint => UtxoEntry;
+    /// The blocks after genesis in the order in which they got their bodies, from position 1.
+    14 Arrivals in Graph: u64 => BlockId;
+    /// The last of those positions.
+    15 LastArrival in Graph: () => u64;
 }
 
 /// A key, written so that its bytes sort as its values do.
@@ -113,9 +117,15 @@ impl Key for u32 {
     }
 }
 
+impl Key for u64 {
+    fn append(&self, raw: &mut RawKey) {
+        raw.extend_from_slice(&self.to_be_bytes());
+    }
+}
+
 impl Key for BlockId {
     fn append(&self, raw: &mut RawKey) {
-        raw.extend_from_slice(&self.0.to_be_bytes());
+        self.0.append(raw);
     }
 }
 

@@ -1,6 +1,6 @@
-//! The methods that read the DAG.
+//! The methods about blocks and the top of the DAG.
 
-use ghostloom_dag::Snapshot;
+use ghostloom_dag::{QueryError, Snapshot};
 use ghostloom_rpc_api::proto;
 use ghostloom_types::{Hash, pow};
 
@@ -72,48 +72,52 @@ pub(super) fn blocks(
     Ok(proto::GetBlocksResponseMessage { blocks, block_hashes: texts(hashes), error: None })
 }
 
-pub(super) fn virtual_chain(
+pub(super) fn colour(
     dag: &Snapshot,
-    request: &proto::GetVirtualChainFromBlockRequestMessage,
-) -> Result<proto::GetVirtualChainFromBlockResponseMessage> {
-    let (state, start) = (dag.state(), parse_hash(&request.start_hash)?);
-    if !dag.is_chain_ancestor(&state.retention_root.hash, &start)? {
-        return Err(RpcError::BelowRetentionRoot);
-    }
-    let page_size = dag.params().blockrate.mergeset_size_limit.saturating_mul(10);
-    let mut path = dag.chain_path(&start, page_size)?;
-    if let Some(confirmations) = request.min_confirmation_count.filter(|&count| count > 0) {
-        while let Some(last) = path.added.last()
-            && state.sink.blue_score.saturating_sub(dag.summary(last)?.blue_score) <= confirmations
-        {
-            path.added.pop();
-        }
-    }
-    let mut accepted_transaction_ids = Vec::new();
-    if request.include_accepted_transaction_ids {
-        accepted_transaction_ids = accepted_ids(dag, &path.added, page_size)?;
-        path.added.truncate(accepted_transaction_ids.len());
-    }
-    Ok(proto::GetVirtualChainFromBlockResponseMessage {
-        removed_chain_block_hashes: texts(path.removed),
-        added_chain_block_hashes: texts(path.added),
-        accepted_transaction_ids,
-        error: None,
-    })
+    request: &proto::GetCurrentBlockColorRequestMessage,
+) -> Result<proto::GetCurrentBlockColorResponseMessage> {
+    let hash = parse_hash(&request.hash)?;
+    let merger = match dag.merger(&hash) {
+        Err(QueryError::Unknown(_) | QueryError::Invalid(_)) => None,
+        merger => merger?,
+    };
+    let blue = dag.mergeset(&merger.ok_or(RpcError::NoMerger(hash))?)?.blues.contains(&hash);
+    Ok(proto::GetCurrentBlockColorResponseMessage { blue, error: None })
 }
 
-/// What the first chain blocks accept, for as many as merge at most `room` blocks together.
-fn accepted_ids(dag: &Snapshot, chain: &[Hash], mut room: u64) -> Result<Vec<proto::AcceptedTransactionIds>> {
-    let mut entries = Vec::new();
-    for block in chain {
-        let acceptance = dag.acceptance(block)?;
-        let Some(left) = room.checked_sub(acceptance.len() as u64) else { break };
-        room = left;
-        let ids = acceptance.iter().flat_map(|merged| &merged.accepted).map(|transaction| transaction.id);
-        entries.push(proto::AcceptedTransactionIds {
-            accepting_block_hash: block.to_string(),
-            accepted_transaction_ids: texts(ids),
-        });
+pub(super) fn reward(
+    dag: &Snapshot,
+    request: &proto::GetBlockRewardInfoRequestMessage,
+) -> Result<proto::GetBlockRewardInfoResponseMessage> {
+    let (state, hash) = (dag.state(), parse_hash(&request.hash)?);
+    let mut response =
+        proto::GetBlockRewardInfoResponseMessage { header: Some((&dag.header(&hash)?).into()), ..Default::default() };
+    if !dag.is_ancestor(&state.retention_root.hash, &hash)? {
+        return Err(RpcError::BesideRetentionRoot);
     }
-    Ok(entries)
+    if let Some(merger) = dag.merger(&hash)? {
+        let position = dag.mergeset(&merger)?.blues.iter().position(|blue| *blue == hash);
+        response.set_block_color(if position.is_some() { proto::BlockColor::Blue } else { proto::BlockColor::Red });
+        response.confirmation_count = Some(state.sink.blue_score.saturating_sub(dag.summary(&merger)?.blue_score));
+        response.merging_chain_block_hash = Some(merger.to_string());
+        response.reward_amount =
+            position.map(|position| blue_reward(dag, &hash, &merger, position)).transpose()?.flatten();
+    }
+    Ok(response)
+}
+
+/// What the blue block at this position among its merger's was paid. Genesis was paid nothing.
+fn blue_reward(dag: &Snapshot, block: &Hash, merger: &Hash, position: usize) -> Result<Option<u64>> {
+    let payments = |of| -> Result<Vec<u64>> {
+        Ok(dag
+            .transactions(of)?
+            .iter()
+            .take(1)
+            .flat_map(|coinbase| &coinbase.outputs)
+            .map(|output| output.value)
+            .collect())
+    };
+    // A chain block also keeps what its own coinbase pays for the reds that it merged.
+    let for_reds = if position == 0 { payments(block)?.get(dag.mergeset(block)?.blues.len()).copied() } else { None };
+    Ok(payments(merger)?.get(position).map(|paid| paid.saturating_add(for_reds.unwrap_or(0))))
 }

@@ -1,86 +1,89 @@
 //! What each method means, whatever carries it.
 
 mod blocks;
+pub(crate) mod chain;
+mod error;
+mod estimates;
+mod metrics;
 mod mining;
 mod node;
-mod verbose;
+mod partial;
+mod pool;
+pub(crate) mod utxos;
+pub(crate) mod verbose;
 
+use std::fmt;
 use std::sync::Arc;
 
 use futures::FutureExt;
 use futures::future::BoxFuture;
-use ghostloom_dag::{Dag, QueryError, Snapshot, StoreError};
+use ghostloom_dag::{Dag, Snapshot};
+use ghostloom_indexers::UtxoIndex;
 use ghostloom_kaspa::Kaspa;
-use ghostloom_p2p::{Peers, TooManyDials};
+use ghostloom_mempool::Mempool;
+use ghostloom_p2p::Peers;
 use ghostloom_rpc_api::ConvertError;
 use ghostloom_rpc_api::proto::{self, RequestPayload, ResponsePayload};
-use ghostloom_runtime::Runtime;
-use ghostloom_types::{AddressError, Hash};
+use ghostloom_runtime::{Lifeline, Runtime};
+use ghostloom_types::{Address, Hash};
+
+pub(crate) use self::error::{Result, RpcError};
+use crate::meters::Meters;
+use crate::subscriptions::Subscribers;
 
 /// The release of kaspad whose interface this is. Clients decide by it what they can call.
 const COMPATIBLE_VERSION: &str = "2.1.0";
 
-/// Answers RPC calls from the parts of one node.
-#[derive(Debug)]
+/// Answers RPC calls from the parts of one node. All its servers share one.
 pub struct Service {
+    pub(crate) node: NodeParts,
+    pub(crate) options: ServiceOptions,
+    pub(crate) subscribers: Subscribers,
+    pub(crate) meters: Meters,
+    process: metrics::Process,
+}
+
+/// What a service answers from.
+#[derive(Debug, Clone)]
+#[non_exhaustive]
+pub struct NodeParts {
+    /// Without it, the calls about addresses are refused.
+    pub utxo_index: Option<UtxoIndex>,
     pub(crate) dag: Dag,
-    kaspa: Kaspa,
-    peers: Peers,
-    runtime: Runtime,
-    allow_unsafe: bool,
-    allow_unsynced_mining: bool,
+    pub(crate) mempool: Mempool,
+    pub(crate) kaspa: Kaspa,
+    pub(crate) peers: Peers,
+    pub(crate) runtime: Runtime,
+    pub(crate) lifeline: Lifeline,
 }
 
-/// Why a call fails. Where kaspad has a text for it this is that text, since clients match on them.
-#[derive(Debug, thiserror::Error)]
-pub(crate) enum RpcError {
-    #[error("Not implemented")]
-    NotImplemented,
-    #[error("Method unavailable in safe mode. Run the node with --unsaferpc argument.")]
-    Unsafe,
-    #[error("If includeTransactions is set, then includeBlockVerboseData must be set as well.")]
-    TransactionsWithoutBlocks,
-    #[error("Coinbase payload is above max length ({max}). Try to shorten the extra data.")]
-    ExtraDataTooLong { max: u64 },
-    #[error("the queried hash does not have retention root on its chain")]
-    BelowRetentionRoot,
-    #[error("a peer's address is an IP address with an optional port")]
-    PeerAddress,
-    #[error("the node is stopping")]
-    Stopping,
-    #[error(transparent)]
-    Address(#[from] AddressError),
-    #[error(transparent)]
-    Convert(#[from] ConvertError),
-    #[error(transparent)]
-    Dial(#[from] TooManyDials),
-    #[error(transparent)]
-    Query(#[from] QueryError),
-    #[error(transparent)]
-    Store(#[from] StoreError),
+impl NodeParts {
+    /// The parts that every node has.
+    pub fn new(dag: Dag, mempool: Mempool, kaspa: Kaspa, peers: Peers, runtime: Runtime, lifeline: Lifeline) -> Self {
+        Self { utxo_index: None, dag, mempool, kaspa, peers, runtime, lifeline }
+    }
 }
 
-pub(crate) type Result<T> = std::result::Result<T, RpcError>;
+/// What a service allows. The default allows nothing.
+#[derive(Debug, Clone, Default)]
+#[non_exhaustive]
+pub struct ServiceOptions {
+    /// Whether clients may call the methods that change the node.
+    pub allow_unsafe: bool,
+    /// Whether blocks are taken while the node is not synced, as a new network needs.
+    pub allow_unsynced_mining: bool,
+    /// The most addresses in the UTXO subscriptions of all connections together.
+    pub max_tracked_addresses: usize,
+}
 
 /// A call that does nothing until it is awaited.
 pub(crate) type Call = BoxFuture<'static, Result<ResponsePayload>>;
 
 impl Service {
-    /// A service in safe mode, which takes blocks only while the node may mine.
-    pub fn new(dag: Dag, kaspa: Kaspa, peers: Peers, runtime: Runtime) -> Self {
-        Self { dag, kaspa, peers, runtime, allow_unsafe: false, allow_unsynced_mining: false }
-    }
-
-    /// Whether clients may call the methods that change the node.
-    #[must_use]
-    pub fn allow_unsafe(self, allow_unsafe: bool) -> Self {
-        Self { allow_unsafe, ..self }
-    }
-
-    /// Whether blocks are taken while the node is not synced, as a new network needs.
-    #[must_use]
-    pub fn allow_unsynced_mining(self, allow_unsynced_mining: bool) -> Self {
-        Self { allow_unsynced_mining, ..self }
+    /// A service for these parts.
+    pub fn new(node: NodeParts, options: ServiceOptions) -> Arc<Self> {
+        let (subscribers, meters, process) = Default::default();
+        Arc::new(Self { node, options, subscribers, meters, process })
     }
 
     /// Takes a request apart at once, so that only what is needed of it waits for its turn.
@@ -88,37 +91,125 @@ impl Service {
         use RequestPayload as Request;
         let service = Arc::clone(self);
         match request {
-            Request::PingRequest(_) => call(async { Ok(proto::PingResponseMessage::default()) }),
-            Request::GetInfoRequest(_) => call(async move { Ok(service.info()) }),
-            Request::GetServerInfoRequest(_) => call(async move { Ok(service.server_info()) }),
-            Request::GetSyncStatusRequest(_) => call(async move { Ok(service.sync_status()) }),
-            Request::GetCurrentNetworkRequest(_) => call(async move { Ok(service.current_network()) }),
-            Request::GetConnectedPeerInfoRequest(_) => call(async move { Ok(service.connected_peers()) }),
+            Request::PingRequest(_) => service.at_once(|_| Ok(proto::PingResponseMessage::default())),
+            Request::GetInfoRequest(_) => service.at_once(|it| Ok(it.info())),
+            Request::GetServerInfoRequest(_) => service.at_once(|it| Ok(it.server_info())),
+            Request::GetSyncStatusRequest(_) => service.at_once(|it| Ok(it.sync_status())),
+            Request::GetCurrentNetworkRequest(_) => service.at_once(|it| Ok(it.current_network())),
+            Request::GetConnectedPeerInfoRequest(_) => service.at_once(|it| Ok(it.connected_peers())),
+            Request::GetPeerAddressesRequest(_) => service.at_once(|it| Ok(it.peer_addresses())),
             Request::AddPeerRequest(request) => call(async move { service.add_peer(request).await }),
-            Request::GetBlockTemplateRequest(request) => call(async move { service.block_template(&request) }),
+            Request::BanRequest(request) => call(async move { service.ban(request).await }),
+            Request::UnbanRequest(request) => call(async move { service.unban(request).await }),
+            Request::ShutdownRequest(_) => service.at_once(Self::shut_down),
+            Request::GetMetricsRequest(request) => service.slowly(move |it| Ok(it.metrics(request))),
+            Request::GetConnectionsRequest(request) => service.slowly(move |it| Ok(it.connections(request))),
+            Request::GetSystemInfoRequest(_) => service.slowly(|_| Ok(metrics::system_info())),
+
+            Request::GetBlockTemplateRequest(request) => call(async move { service.block_template(&request).await }),
             Request::SubmitBlockRequest(request) => {
                 let (block, allow_old) = (mining::read_block(&request), request.allow_non_daa_blocks);
                 call(async move { service.submit_block(block, allow_old).await })
             }
-            Request::GetBlockCountRequest(_) => call(async move { Ok(blocks::count(&service.dag.snapshot())) }),
-            Request::GetBlockDagInfoRequest(_) => call(async move { Ok(blocks::dag_info(&service.dag.snapshot())) }),
-            Request::GetSinkRequest(_) => call(async move { Ok(blocks::sink(&service.dag.snapshot())) }),
+            Request::SubmitTransactionRequest(request) => {
+                let (transaction, allow_orphan) = (pool::read_transaction(&request.transaction), request.allow_orphan);
+                call(async move { service.submit_transaction(transaction?, allow_orphan).await })
+            }
+            Request::SubmitTransactionReplacementRequest(request) => {
+                let transaction = pool::read_transaction(&request.transaction);
+                call(async move { service.replace_transaction(transaction?).await })
+            }
+            Request::GetMempoolEntryRequest(request) => service.slowly(move |it| it.pool_entry(&request)),
+            Request::GetMempoolEntriesRequest(request) => service.slowly(move |it| it.pool_entries(request)),
+            Request::GetMempoolEntriesByAddressesRequest(request) => {
+                service.slowly(move |it| it.pool_entries_by_address(&request))
+            }
+            Request::GetFeeEstimateRequest(_) => service.at_once(|it| Ok(it.fee_estimate())),
+            Request::GetFeeEstimateExperimentalRequest(request) => {
+                call(async move { Ok(service.fee_details(request).await) })
+            }
+
+            Request::GetUtxosByAddressesRequest(request) => {
+                call(service.indexed(move |set, network| utxos::entries(set, network, &request)))
+            }
+            Request::GetBalanceByAddressRequest(request) => {
+                call(service.indexed(move |set, _| utxos::balance(set, &request)))
+            }
+            Request::GetBalancesByAddressesRequest(request) => {
+                call(service.indexed(move |set, _| utxos::balances(set, request)))
+            }
+            Request::GetCoinSupplyRequest(_) => call(service.indexed(|set, _| utxos::supply(set))),
+            request => service.prepare_dag_query(request),
+        }
+    }
+
+    fn prepare_dag_query(self: Arc<Self>, request: RequestPayload) -> Call {
+        use RequestPayload as Request;
+        let allow_unsafe = self.options.allow_unsafe;
+        match request {
+            Request::GetBlockCountRequest(_) => self.at_once(|it| Ok(blocks::count(&it.node.dag.snapshot()))),
+            Request::GetBlockDagInfoRequest(_) => self.at_once(|it| Ok(blocks::dag_info(&it.node.dag.snapshot()))),
+            Request::GetSinkRequest(_) => self.at_once(|it| Ok(blocks::sink(&it.node.dag.snapshot()))),
             Request::GetSinkBlueScoreRequest(_) => {
-                call(async move { Ok(blocks::sink_blue_score(&service.dag.snapshot())) })
+                self.at_once(|it| Ok(blocks::sink_blue_score(&it.node.dag.snapshot())))
             }
-            Request::GetBlockRequest(request) => call(service.read(move |dag| blocks::block(dag, &request))),
-            Request::GetBlocksRequest(request) => call(service.read(move |dag| blocks::blocks(dag, &request))),
-            Request::GetVirtualChainFromBlockRequest(request) => {
-                call(service.read(move |dag| blocks::virtual_chain(dag, &request)))
+            Request::GetBlockRequest(request) => self.read(move |dag| blocks::block(dag, &request)),
+            Request::GetBlocksRequest(request) => self.read(move |dag| blocks::blocks(dag, &request)),
+            Request::GetCurrentBlockColorRequest(request) => self.read(move |dag| blocks::colour(dag, &request)),
+            Request::GetBlockRewardInfoRequest(request) => self.read(move |dag| blocks::reward(dag, &request)),
+            Request::GetVirtualChainFromBlockRequest(request) => self.read(move |dag| chain::with_ids(dag, &request)),
+            Request::GetVirtualChainFromBlockV2Request(request) => {
+                self.read(move |dag| chain::with_transactions(dag, &request))
             }
+            Request::GetUtxoReturnAddressRequest(request) => self.read(move |dag| chain::return_address(dag, &request)),
+            Request::GetSeqCommitLaneProofRequest(request) => self.read(move |dag| chain::lane_proof(dag, &request)),
+            Request::GetDaaScoreTimestampEstimateRequest(request) => {
+                self.read(move |dag| estimates::timestamps(dag, &request))
+            }
+            Request::EstimateNetworkHashesPerSecondRequest(request) => {
+                self.read(move |dag| estimates::hash_rate(dag, &request, allow_unsafe))
+            }
+            Request::ResolveFinalityConflictRequest(_) if !allow_unsafe => {
+                std::future::ready(Err(RpcError::Unsafe)).boxed()
+            }
+            // As in kaspad: GetSubnetwork, GetHeaders and ResolveFinalityConflict.
             _ => std::future::ready(Err(RpcError::NotImplemented)).boxed(),
         }
     }
 
-    /// Runs a query that may wait for the disk.
-    async fn read<T: Send + 'static>(self: Arc<Self>, query: impl FnOnce(&Snapshot) -> T + Send + 'static) -> T {
-        let dag = self.dag.snapshot();
-        self.runtime.blocking(move || query(&dag)).await
+    /// A call that is answered from memory.
+    fn at_once<R: Into<ResponsePayload>>(
+        self: Arc<Self>,
+        method: impl FnOnce(&Self) -> Result<R> + Send + 'static,
+    ) -> Call {
+        call(async move { method(&self) })
+    }
+
+    /// A call that may wait for the disk or take long, and so runs away from the async threads.
+    fn slowly<R: Into<ResponsePayload> + Send + 'static>(
+        self: Arc<Self>,
+        method: impl FnOnce(&Self) -> Result<R> + Send + 'static,
+    ) -> Call {
+        let runtime = self.node.runtime.clone();
+        call(async move { runtime.blocking(move || method(&self)).await })
+    }
+
+    /// A call that reads one snapshot of the DAG.
+    fn read<R: Into<ResponsePayload> + Send + 'static>(
+        self: Arc<Self>,
+        query: impl FnOnce(&Snapshot) -> Result<R> + Send + 'static,
+    ) -> Call {
+        self.slowly(|service| query(&service.node.dag.snapshot()))
+    }
+
+    fn require_unsafe(&self) -> Result<()> {
+        if self.options.allow_unsafe { Ok(()) } else { Err(RpcError::Unsafe) }
+    }
+}
+
+impl fmt::Debug for Service {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Service").field("options", &self.options).finish_non_exhaustive()
     }
 }
 
@@ -130,6 +221,10 @@ fn parse_hash(text: &str) -> Result<Hash> {
     Ok(text.parse().map_err(ConvertError::from)?)
 }
 
-fn texts<T: ToString>(values: impl IntoIterator<Item = T>) -> Vec<String> {
+pub(crate) fn parse_address(text: &str) -> Result<Address> {
+    Ok(text.parse()?)
+}
+
+pub(crate) fn texts<T: ToString>(values: impl IntoIterator<Item = T>) -> Vec<String> {
     values.into_iter().map(|value| value.to_string()).collect()
 }

@@ -7,7 +7,7 @@ use ghostloom_types::{Address, Hash, Params, Transaction, pow};
 
 use super::{Result, texts};
 
-pub(super) fn block(dag: &Snapshot, hash: &Hash, with_transactions: bool) -> Result<proto::Block> {
+pub(crate) fn block(dag: &Snapshot, hash: &Hash, with_transactions: bool) -> Result<proto::Block> {
     let (header, mergeset) = (dag.header(hash)?, dag.mergeset(hash)?);
     let body = match dag.transactions(hash) {
         Err(QueryError::NoBody(_)) => Vec::new(),
@@ -30,7 +30,8 @@ pub(super) fn block(dag: &Snapshot, hash: &Hash, with_transactions: bool) -> Res
     Ok(proto::Block { header: Some((&header).into()), transactions, verbose_data: Some(verbose_data) })
 }
 
-fn transaction(tx: &Transaction, block: &Hash, block_time: u64, params: &Params) -> proto::Transaction {
+/// A transaction that is in no block has a zero hash and time.
+pub(super) fn transaction(tx: &Transaction, block: &Hash, block_time: u64, params: &Params) -> proto::Transaction {
     let mut wire = proto::Transaction::from(tx);
     for (wire, script) in wire.outputs.iter_mut().zip(tx.outputs.iter().map(|output| &output.script_public_key)) {
         wire.verbose_data =

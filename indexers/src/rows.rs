@@ -1,0 +1,125 @@
+//! The database of one index.
+
+use std::fmt;
+use std::path::Path;
+use std::sync::Arc;
+
+use foldhash::HashMap;
+use rocksdb::{
+    BlockBasedOptions, Cache, DB, DBCompressionType, IteratorMode, Options, PrefixRange, ReadOptions, WriteBatch,
+};
+
+use crate::indexer::{Result, failed};
+
+/// Comes before each of an indexer's keys, so that none of them is the cursor's.
+const ROW: u8 = 1;
+const CURSOR: [u8; 1] = [0];
+
+/// The rows of an index, with the changes that its next commit will make.
+pub struct Rows {
+    db: Arc<DB>,
+    /// A row without a value is deleted.
+    changed: HashMap<Vec<u8>, Option<Vec<u8>>>,
+}
+
+impl Rows {
+    #[expect(clippy::cast_possible_truncation, clippy::cast_sign_loss, reason = "a cache size need not be exact")]
+    pub(crate) fn open(path: &Path, ram_scale: f64) -> Result<Self> {
+        let buffer_bytes = (f64::from(16 << 20) * ram_scale) as usize;
+        let (mut options, mut table) = (Options::default(), BlockBasedOptions::default());
+        table.set_block_cache(&Cache::new_lru_cache(buffer_bytes));
+        table.set_cache_index_and_filter_blocks(true);
+        table.set_bloom_filter(10.0, false);
+        options.set_block_based_table_factory(&table);
+        options.set_write_buffer_size(buffer_bytes);
+        options.set_compression_type(DBCompressionType::Lz4);
+        options.set_allow_concurrent_memtable_write(false);
+        options.create_if_missing(true);
+        options.set_max_open_files(256);
+        options.set_keep_log_file_num(2);
+        options.set_max_log_file_size(4 << 20);
+        Ok(Self { db: Arc::new(DB::open(&options, path).map_err(failed)?), changed: HashMap::default() })
+    }
+
+    /// The value at a key, as last written.
+    pub fn get(&self, key: &[u8]) -> Result<Option<Vec<u8>>> {
+        let key = row_key(key);
+        self.changed.get(&key).map_or_else(|| self.db.get(&key).map_err(failed), |value| Ok(value.clone()))
+    }
+
+    /// Sets the value at a key.
+    pub fn put(&mut self, key: &[u8], value: &[u8]) {
+        self.changed.insert(row_key(key), Some(value.to_vec()));
+    }
+
+    /// Removes the value at a key, if there is one.
+    pub fn delete(&mut self, key: &[u8]) {
+        self.changed.insert(row_key(key), None);
+    }
+
+    pub(crate) fn uncommitted(&self) -> usize {
+        self.changed.len()
+    }
+
+    pub(crate) fn cursor(&self) -> Result<Option<Vec<u8>>> {
+        self.db.get(CURSOR).map_err(failed)
+    }
+
+    /// Stores all changes and the cursor that describes them, or nothing.
+    pub(crate) fn commit(&mut self, cursor: &[u8]) -> Result {
+        let (mut batch, mut rows) = (WriteBatch::default(), Vec::from_iter(std::mem::take(&mut self.changed)));
+        batch.put(CURSOR, cursor);
+        // RocksDB inserts a run of neighbouring keys much faster than scattered ones.
+        rows.sort_unstable_by(|a, b| a.0.cmp(&b.0));
+        for (key, value) in rows {
+            match value {
+                Some(value) => batch.put(key, value),
+                None => batch.delete(key),
+            }
+        }
+        self.db.write(batch).map_err(failed)
+    }
+
+    /// Leaves the next start no log to replay.
+    pub(crate) fn flush(&self) -> Result {
+        self.db.flush().map_err(failed)
+    }
+
+    pub(crate) fn freeze(&self) -> Frozen {
+        Frozen::new(Arc::clone(&self.db), |db| db.snapshot())
+    }
+}
+
+impl fmt::Debug for Rows {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Rows").field("uncommitted", &self.uncommitted()).finish_non_exhaustive()
+    }
+}
+
+type RocksSnapshot<'a> = rocksdb::Snapshot<'a>;
+
+self_cell::self_cell! {
+    /// The rows as they were at one commit.
+    pub(crate) struct Frozen {
+        owner: Arc<DB>,
+        #[covariant]
+        dependent: RocksSnapshot,
+    }
+}
+
+impl Frozen {
+    pub(crate) fn get(&self, key: &[u8]) -> Result<Option<Vec<u8>>> {
+        self.borrow_dependent().get(row_key(key)).map_err(failed)
+    }
+
+    pub(crate) fn scan(&self, prefix: &[u8]) -> impl Iterator<Item = Result<(Vec<u8>, Vec<u8>)>> + use<'_> {
+        let (mut range, skip) = (ReadOptions::default(), 1 + prefix.len());
+        range.set_iterate_range(PrefixRange(row_key(prefix)));
+        let rows = self.borrow_dependent().iterator_opt(IteratorMode::Start, range);
+        rows.map(move |row| row.map(|(key, value)| (key[skip..].to_vec(), value.into_vec())).map_err(failed))
+    }
+}
+
+fn row_key(key: &[u8]) -> Vec<u8> {
+    [&[ROW], key].concat()
+}

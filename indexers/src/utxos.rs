@@ -1,0 +1,180 @@
+//! The index of unspent outputs by address, with each address's balance and the coin supply.
+//!
+//! The rows follow the sink. A reader adds the virtual block's diff, so answers include immature
+//! coinbase outputs and everything that the next block would accept.
+
+use futures::future::BoxFuture;
+use ghostloom_dag::{Dag, Snapshot, StoreOptions};
+use ghostloom_runtime::{Lifeline, Runtime};
+use ghostloom_types::{Address, Hash, Outpoint, ScriptClass, ScriptPublicKey, UtxoEntry};
+
+use crate::indexer::{Result, failed};
+use crate::{Index, IndexState, IndexView, Indexer, Rows};
+
+/// Followed by a standard script and an outpoint. A script's first byte fixes its length, so none
+/// is the start of another.
+const ENTRY: u8 = b'u';
+/// Followed by a standard script.
+const BALANCE: u8 = b'b';
+const SUPPLY: [u8; 1] = [b's'];
+
+/// The running UTXO index. Clones share it.
+#[derive(Debug, Clone)]
+pub struct UtxoIndex(Index);
+
+/// The UTXO set of one virtual block, by address. Its methods may wait for the disk.
+#[derive(Debug, Clone)]
+pub struct UtxoView(IndexView);
+
+impl UtxoIndex {
+    /// Starts the index; see [`Index::start`].
+    pub fn start(
+        dag: &Dag,
+        store: &StoreOptions,
+        runtime: &Runtime,
+        lifeline: &Lifeline,
+    ) -> (Self, BoxFuture<'static, ()>) {
+        let (index, ended) = Index::start(UtxoIndexer, dag, store, runtime, lifeline);
+        (Self(index), ended)
+    }
+
+    /// How the index is doing.
+    pub fn state(&self) -> IndexState {
+        self.0.state()
+    }
+
+    /// The UTXO set as of now; see [`Index::view`].
+    pub async fn view(&self) -> Result<UtxoView> {
+        self.0.view().await.map(UtxoView)
+    }
+}
+
+impl UtxoView {
+    /// The sum of each address's entries. It is one look-up, however many there are.
+    pub fn balances(&self, addresses: &[Address]) -> Result<Vec<u64>> {
+        let pending = self.pending_by_script();
+        let balance = |script: ScriptPublicKey| {
+            adjusted(self.0.get(&key(BALANCE, &script))?, pending.get(&script).copied().unwrap_or(0))
+        };
+        addresses.iter().map(Address::to_script).map(balance).collect()
+    }
+
+    /// The sum of all entries, with or without an address.
+    pub fn supply(&self) -> Result<u64> {
+        adjusted(self.0.get(&SUPPLY)?, self.pending_by_script().values().sum())
+    }
+
+    /// The entries of all these addresses. An address that is named twice counts once.
+    pub fn entries(&self, addresses: &[Address]) -> Result<Vec<(Outpoint, UtxoEntry)>> {
+        let scripts: std::collections::BTreeSet<_> = addresses.iter().map(Address::to_script).collect();
+        let (diff, mut entries) = (self.0.dag().virtual_utxo_diff(), Vec::new());
+        for script in &scripts {
+            for row in self.0.scan(&key(ENTRY, script)) {
+                let (outpoint, value) = row?;
+                let found = read_entry(script, &outpoint, &value).ok_or_else(|| failed("an entry does not decode"))?;
+                entries.extend((!diff.touches(&found.0)).then_some(found));
+            }
+        }
+        let added = diff.added().into_iter().filter(|(_, entry)| scripts.contains(&entry.script_public_key));
+        entries.extend(added.map(|(outpoint, entry)| (*outpoint, entry.clone())));
+        Ok(entries)
+    }
+
+    /// By how much the virtual block changes each script's balance.
+    fn pending_by_script(&self) -> foldhash::HashMap<&ScriptPublicKey, i128> {
+        let diff = self.0.dag().virtual_utxo_diff();
+        net_changes(&diff.removed(), &diff.added())
+    }
+}
+
+struct UtxoIndexer;
+
+impl Indexer for UtxoIndexer {
+    const NAME: &str = "utxos";
+    const VERSION: u32 = 1;
+
+    fn chain_block_added(&mut self, rows: &mut Rows, dag: &Snapshot, block: &Hash) -> Result {
+        let diff = dag.utxo_diff(block)?;
+        apply(rows, &diff.removed(), &diff.added())
+    }
+
+    fn chain_block_removed(&mut self, rows: &mut Rows, dag: &Snapshot, block: &Hash) -> Result {
+        let diff = dag.utxo_diff(block)?;
+        apply(rows, &diff.added(), &diff.removed())
+    }
+}
+
+type Entries<'a> = [(&'a Outpoint, &'a UtxoEntry)];
+
+fn apply(rows: &mut Rows, removed: &Entries<'_>, added: &Entries<'_>) -> Result {
+    // No address can ask for any other script, so those count for the supply alone.
+    let has_address = |script: &ScriptPublicKey| script.class() != ScriptClass::NonStandard;
+    for (outpoint, entry) in removed.iter().filter(|(_, entry)| has_address(&entry.script_public_key)) {
+        rows.delete(&entry_key(outpoint, entry));
+    }
+    for (outpoint, entry) in added.iter().filter(|(_, entry)| has_address(&entry.script_public_key)) {
+        rows.put(&entry_key(outpoint, entry), &entry_value(entry));
+    }
+    let changes = net_changes(removed, added);
+    for (script, change) in changes.iter().filter(|(script, _)| has_address(script)) {
+        adjust(rows, &key(BALANCE, script), *change)?;
+    }
+    adjust(rows, &SUPPLY, changes.values().sum())
+}
+
+fn net_changes<'a>(removed: &Entries<'a>, added: &Entries<'a>) -> foldhash::HashMap<&'a ScriptPublicKey, i128> {
+    let mut changes = foldhash::HashMap::default();
+    for (entries, sign) in [(removed, -1), (added, 1)] {
+        for (_, entry) in entries {
+            *changes.entry(&entry.script_public_key).or_default() += sign * i128::from(entry.amount);
+        }
+    }
+    changes
+}
+
+fn adjust(rows: &mut Rows, key: &[u8], change: i128) -> Result {
+    match adjusted(rows.get(key)?, change)? {
+        0 => rows.delete(key),
+        sum => rows.put(key, &sum.to_be_bytes()),
+    }
+    Ok(())
+}
+
+/// A stored sum, which is absent when zero, after a change.
+fn adjusted(stored: Option<Vec<u8>>, change: i128) -> Result<u64> {
+    let before = stored
+        .map_or(Ok(0), |bytes| bytes.try_into().map(u64::from_be_bytes))
+        .map_err(|_| failed("a sum does not decode"))?;
+    (i128::from(before) + change)
+        .try_into()
+        .map_err(|_| failed(format_args!("a sum of {before} sompi cannot change by {change}")))
+}
+
+fn key(table: u8, script: &ScriptPublicKey) -> Vec<u8> {
+    [&[table], script.script()].concat()
+}
+
+fn entry_key(outpoint: &Outpoint, entry: &UtxoEntry) -> Vec<u8> {
+    [&[ENTRY], entry.script_public_key.script(), outpoint.transaction_id.as_ref(), &outpoint.index.to_be_bytes()]
+        .concat()
+}
+
+fn entry_value(entry: &UtxoEntry) -> Vec<u8> {
+    let covenant_id = entry.covenant_id.as_ref().map_or(&[][..], AsRef::as_ref);
+    [&entry.amount.to_be_bytes()[..], &entry.daa_score.to_be_bytes(), &[entry.is_coinbase.into()], covenant_id].concat()
+}
+
+fn read_entry(script: &ScriptPublicKey, outpoint: &[u8], value: &[u8]) -> Option<(Outpoint, UtxoEntry)> {
+    let (transaction_id, index) = outpoint.split_last_chunk()?;
+    let (amount, rest) = value.split_first_chunk()?;
+    let (daa_score, rest) = rest.split_first_chunk()?;
+    let (&is_coinbase, covenant_id) = rest.split_first()?;
+    let entry = UtxoEntry {
+        amount: u64::from_be_bytes(*amount),
+        script_public_key: script.clone(),
+        daa_score: u64::from_be_bytes(*daa_score),
+        is_coinbase: is_coinbase != 0,
+        covenant_id: covenant_id.try_into().ok(),
+    };
+    Some((Outpoint { transaction_id: transaction_id.try_into().ok()?, index: u32::from_be_bytes(*index) }, entry))
+}

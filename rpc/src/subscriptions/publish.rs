@@ -1,0 +1,116 @@
+//! From the DAG's events to notifications. One that nobody wants is never built.
+
+use std::sync::Arc;
+
+use ghostloom_dag::{Event, VirtualChange};
+use ghostloom_rpc_api::proto::{self, ResponsePayload};
+use ghostloom_types::{Hash, Outpoint, UtxoEntry};
+
+use super::scopes::{Scopes, UtxoScope};
+use crate::Service;
+use crate::service::{Result, chain, texts, utxos, verbose};
+
+impl Service {
+    /// Sends notifications until the DAG stops. It must run for subscriptions to work.
+    pub fn notify_subscribers(self: Arc<Self>) -> impl Future<Output = ()> + Send + use<> {
+        let mut events = self.node.dag.subscribe();
+        async move {
+            while let Some(event) = events.next().await {
+                // Only the notifications that can be costly need the disk.
+                let outcome = if self.subscribers.any(Scopes::needs_every_event) {
+                    let service = Arc::clone(&self);
+                    self.node.runtime.blocking(move || service.publish(&event)).await
+                } else {
+                    self.publish(&event)
+                };
+                if let Err(error) = outcome {
+                    self.node.lifeline.fail(error);
+                }
+            }
+        }
+    }
+
+    fn publish(&self, event: &Event) -> Result<()> {
+        match event {
+            Event::BlockAdded(hash) => self.publish_block(hash),
+            Event::VirtualChanged(change) => self.publish_virtual(change),
+            _ => {
+                self.subscribers.cut_off_unless(|subscriber| !subscriber.scopes.needs_every_event());
+                Ok(())
+            }
+        }
+    }
+
+    fn publish_block(&self, hash: &Hash) -> Result<()> {
+        self.send(
+            |scopes| scopes.blocks,
+            || {
+                Ok(proto::BlockAddedNotificationMessage {
+                    block: Some(verbose::block(&self.node.dag.snapshot(), hash, true)?),
+                })
+            },
+        )
+    }
+
+    fn publish_virtual(&self, change: &VirtualChange) -> Result<()> {
+        let (sink_blue_score, virtual_daa_score) = (change.sink_blue_score(), change.virtual_daa_score());
+        self.send(|scopes| scopes.templates, || Ok(proto::NewBlockTemplateNotificationMessage {}))?;
+        self.publish_utxos(change);
+        self.send(
+            |scopes| scopes.blue_score,
+            || Ok(proto::SinkBlueScoreChangedNotificationMessage { sink_blue_score }),
+        )?;
+        self.send(
+            |scopes| scopes.daa_score,
+            || Ok(proto::VirtualDaaScoreChangedNotificationMessage { virtual_daa_score }),
+        )?;
+        for with_ids in [false, true] {
+            let notification = || {
+                let accepting = if with_ids { change.added_chain_blocks() } else { &[] };
+                Ok(proto::VirtualChainChangedNotificationMessage {
+                    removed_chain_block_hashes: texts(change.removed_chain_blocks()),
+                    added_chain_block_hashes: texts(change.added_chain_blocks()),
+                    accepted_transaction_ids: chain::accepted_ids(&self.node.dag.snapshot(), accepting)?,
+                })
+            };
+            self.send(|scopes| scopes.chain == Some(with_ids), notification)?;
+        }
+        Ok(())
+    }
+
+    fn publish_utxos(&self, change: &VirtualChange) {
+        // As in kaspad, the subscription is silent without the index.
+        if self.node.utxo_index.is_none() || !self.subscribers.any(|scopes| scopes.utxos.is_on()) {
+            return;
+        }
+        let (diff, network) = (change.utxo_diff(), self.node.dag.params().network);
+        let (added, removed) = (diff.added(), diff.removed());
+        let within = |scope: &UtxoScope| {
+            let pick = |side: &[(&Outpoint, &UtxoEntry)]| {
+                let covered = side.iter().filter(|(_, entry)| scope.covers(&entry.script_public_key));
+                covered.map(|(outpoint, entry)| utxos::entry(network, outpoint, entry)).collect()
+            };
+            proto::UtxosChangedNotificationMessage { added: pick(&added), removed: pick(&removed) }
+        };
+        let everything = std::cell::LazyCell::new(|| Arc::new(ResponsePayload::from(within(&UtxoScope::All))));
+        self.subscribers.deliver(|scopes| match &scopes.utxos {
+            UtxoScope::All => Some(Arc::clone(&everything)),
+            scope if scope.is_on() => {
+                Some(within(scope)).filter(|it| it.added.len() + it.removed.len() > 0).map(|it| Arc::new(it.into()))
+            }
+            UtxoScope::Set(_) => None,
+        });
+    }
+
+    fn send<N: Into<ResponsePayload>>(
+        &self,
+        wants: impl Fn(&Scopes) -> bool,
+        build: impl FnOnce() -> Result<N>,
+    ) -> Result<()> {
+        if self.subscribers.any(&wants) {
+            let payload = Arc::new(build()?.into());
+            self.subscribers.deliver(|scopes| wants(scopes).then(|| Arc::clone(&payload)));
+        }
+        Ok(())
+    }
+}
