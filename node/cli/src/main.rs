@@ -1,5 +1,6 @@
 //! The `ghostloom` binary. With no subcommand it runs the node.
 
+mod dev;
 mod logging;
 mod mine;
 mod miner;

@@ -1,28 +1,21 @@
 //! Runs the node until a signal or a failure.
 
 use std::io::{IsTerminal, Write};
-use std::num::NonZeroUsize;
 use std::time::Duration;
 
 use anyhow::{Context, bail};
 use ghostloom::config::Args;
-use ghostloom::dag::{Event, Events};
 use ghostloom::runtime::Runtime;
-use ghostloom::types::{Address, Block};
 use ghostloom::{Node, Settings};
 
 use crate::logging::{self, LogFiles};
-use crate::miner::{Miner, WorkSource};
-use crate::signals;
+use crate::{dev, signals};
 
 /// Each peer and client takes a descriptor, and the database up to 512.
 const OPEN_FILES: u64 = 65_536;
 
 /// Every acknowledged block is already stored, so a part that is slow to stop is not waited for.
 const STOP_TIMEOUT: Duration = Duration::from_secs(4);
-
-/// The script `TRUE`, so that anyone on the dev network can spend what its miner earns.
-const ANYONE_CAN_SPEND: &[u8] = &[0x51];
 
 pub(crate) fn main(args: &Args) -> anyhow::Result<()> {
     let resolved = args.resolve(std::env::vars_os())?;
@@ -78,17 +71,15 @@ async fn operate(
     tracing::info!("Ghostloom {} on {network}, with its data in {:?}", env!("CARGO_PKG_VERSION"), settings.data_dir());
     tracing::info!("starting at DAA score {}, with sink {}", state.virtual_daa_score, state.sink.hash);
     warnings.iter().for_each(|warning| tracing::warn!("{warning}"));
-    for (what, address) in [("gRPC clients", node.rpc_address()), ("peers", node.p2p_address())] {
+    for (what, address) in [
+        ("gRPC clients", node.rpc_address()),
+        ("wRPC clients in Borsh", node.borsh_address()),
+        ("wRPC clients in JSON", node.json_address()),
+        ("peers", node.p2p_address()),
+    ] {
         address.inspect(|address| tracing::info!("{what} can connect to {address}"));
     }
-    if !settings.dev {
-        return std::future::pending().await;
-    }
-    let pay_to = Address::for_redeem_script(network, ANYONE_CAN_SPEND);
-    tracing::info!("mining {} blocks a second, paid to {pay_to}", settings.params.blocks_per_second());
-    let interval = Duration::from_millis(settings.params.blockrate.target_time_per_block);
-    let mut source = OwnNode { node, events: node.dag().subscribe(), pay_to, runtime: runtime.clone() };
-    Miner::new(runtime, NonZeroUsize::MIN, Some(interval)).run(&mut source, None).await
+    if settings.dev { dev::mine(node, runtime).await } else { std::future::pending().await }
 }
 
 fn confirm_reset(settings: &Settings) -> anyhow::Result<()> {
@@ -100,29 +91,4 @@ fn confirm_reset(settings: &Settings) -> anyhow::Result<()> {
     let mut answer = String::new();
     std::io::stdin().read_line(&mut answer)?;
     if matches!(answer.trim().to_lowercase().as_str(), "y" | "yes") { Ok(()) } else { bail!("nothing was deleted") }
-}
-
-/// The node in this process, as the dev miner sees it.
-struct OwnNode<'a> {
-    node: &'a Node,
-    events: Events,
-    pay_to: Address,
-    runtime: Runtime,
-}
-
-impl WorkSource for OwnNode<'_> {
-    async fn template(&mut self) -> anyhow::Result<Block> {
-        self.events = self.node.dag().subscribe();
-        Ok(self.node.dag().snapshot().template(self.pay_to.to_script(), Vec::new(), self.runtime.clock().now_ms())?)
-    }
-
-    async fn outdated(&mut self) -> anyhow::Result<()> {
-        while let Some(Event::BlockAdded(_)) = self.events.next().await {}
-        Ok(())
-    }
-
-    async fn submit(&mut self, block: Block) -> anyhow::Result<bool> {
-        // The DAG logs why it refuses a block.
-        Ok(self.node.kaspa().submit_block(block).await.is_ok())
-    }
 }

@@ -7,6 +7,7 @@ use std::path::Path;
 use std::process::{Child, ChildStdout, Command, Stdio};
 use std::time::Duration;
 
+use ghostloom::payments::{Key, Scheme};
 use ghostloom::rpc::{Client, proto};
 use ghostloom::types::{Address, Network, pow};
 
@@ -20,7 +21,8 @@ fn ghostloom() -> Command {
 fn node(appdir: &Path, flags: &[&str]) -> Command {
     let mut command = ghostloom();
     command.arg(format!("--appdir={}", appdir.display())).args(["--nodnsseed", "--disable-upnp"]).args(flags);
-    command.env("KASPAD_LISTEN", "127.0.0.1:0").env("KASPAD_RPCLISTEN", "127.0.0.1:0");
+    let ports = ["KASPAD_LISTEN", "KASPAD_RPCLISTEN", "KASPAD_RPCLISTEN_BORSH", "KASPAD_RPCLISTEN_JSON"];
+    command.envs(ports.map(|variable| (variable, "127.0.0.1:0")));
     command
 }
 
@@ -93,6 +95,25 @@ async fn dev_mines_real_work_and_carries_on_after_a_signal_or_a_kill() {
         }
     }
     assert!(folder.path().join("kaspa-simnet/logs").read_dir().unwrap().next().is_some());
+}
+
+#[tokio::test]
+async fn dev_prints_its_key_once_that_has_mature_coins() {
+    let folder = tempfile::tempdir().unwrap();
+    let mut running = Running::start(node(folder.path(), &["--dev"]));
+    let client = running.client().await;
+    let address = Key::from_hex(&running.logged_after("dev key: ")).unwrap().address(Network::Simnet, Scheme::Schnorr);
+    assert_eq!(running.logged_after("dev address: "), address.to_string());
+
+    let sink = client.block(client.sink().await.unwrap(), false).await.unwrap().header;
+    assert_eq!(sink.bits, Network::Simnet.genesis().header.bits);
+    let mut block = client.block(sink.hash(), true).await.unwrap();
+    while block.header.daa_score + 1_000 > sink.daa_score {
+        let parent = client.block(block.header.parents.direct()[0], true).await.unwrap();
+        assert!(block.header.daa_score >= 1_100 || block.header.timestamp_ms == parent.header.timestamp_ms + 100);
+        block = parent;
+    }
+    assert_eq!(block.transactions[0].outputs[0].script_public_key, address.to_script());
 }
 
 #[tokio::test]
