@@ -1,0 +1,67 @@
+//! Measures Ghostloom and kaspad at what wallets and miners wait for, over gRPC on loopback.
+//!
+//! Each node in turn gets a scratch simnet with the same parameters, and the same work: blocks that
+//! give one address a million outputs, and then 100,000 signed payments for its pool. Requests are
+//! signed and built before the clock starts. Every latency is a median, as the client sees it.
+
+mod chain;
+mod measure;
+mod process;
+
+use std::path::{Path, PathBuf};
+use std::time::Duration;
+
+use anyhow::Context;
+use clap::Parser;
+
+use crate::measure::{Figures, Load};
+use crate::process::NodeProcess;
+
+/// Compares Ghostloom with kaspad: payments admitted, block templates and balances
+#[derive(Parser)]
+struct Args {
+    /// The ghostloom binary
+    ghostloom: PathBuf,
+    /// The kaspad binary
+    kaspad: PathBuf,
+    /// A factor on the numbers of payments and outputs, for quick runs
+    #[arg(long, default_value_t = 1.0, value_parser = parse_scale)]
+    scale: f64,
+}
+
+#[tokio::main]
+async fn main() -> anyhow::Result<()> {
+    let args = Args::parse();
+    let load = Load::scaled(args.scale);
+    let ours = run(&args.ghostloom, load).await?;
+    let theirs = run(&args.kaspad, load).await?;
+    print_table(load, &ours, &theirs);
+    Ok(())
+}
+
+fn parse_scale(text: &str) -> Result<f64, &'static str> {
+    text.parse().ok().filter(|scale| (0.001..=4.0).contains(scale)).ok_or("expected a number from 0.001 to 4")
+}
+
+async fn run(binary: &Path, load: Load) -> anyhow::Result<Figures> {
+    eprintln!("{}", binary.display());
+    let params = chain::params();
+    let mut node = NodeProcess::start(binary, &params).with_context(|| format!("cannot start {}", binary.display()))?;
+    let figures = async { measure::all(node.listening().await?, &params, load).await }.await;
+    figures.with_context(|| format!("cannot measure {}, whose log ends:\n{}", binary.display(), node.log_tail()))
+}
+
+fn print_table(load: Load, ours: &Figures, theirs: &Figures) {
+    println!("{} payments pooled; {} outputs on one address\n", load.payments, load.outputs);
+    println!("{:<40}{:>12}{:>12}{:>12}", "", "ghostloom", "kaspad", "speed-up");
+    let (our_rate, their_rate) = (ours.admitted_per_second, theirs.admitted_per_second);
+    println!("{:<40}{our_rate:>12.0}{their_rate:>12.0}{:>11.2}x", "payments admitted a second", our_rate / their_rate);
+    let latency = |name: &str, pick: fn(&Figures) -> Duration| {
+        let [ours, theirs] = [ours, theirs].map(|figures| pick(figures).as_secs_f64() * 1e3);
+        println!("{name:<40}{ours:>12.2}{theirs:>12.2}{:>11.2}x", theirs / ours);
+    };
+    latency("template, repeated (ms)", |figures| figures.repeated_template);
+    latency("template, first after a block (ms)", |figures| figures.first_template);
+    latency("that block and template together (ms)", |figures| figures.block_and_template);
+    latency("balance (ms)", |figures| figures.balance);
+}
