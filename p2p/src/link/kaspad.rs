@@ -193,7 +193,7 @@ impl Tasks {
         let closed = self.0.clone();
         let expired = closed.cancelled_owned().then(|()| sleep(LINGER));
         tokio::spawn(async move {
-            drop(futures::future::select(std::pin::pin!(task.map(drop)), std::pin::pin!(expired)).await)
+            futures::future::select(std::pin::pin!(task.map(drop)), std::pin::pin!(expired)).await;
         });
     }
 }

@@ -22,7 +22,7 @@ use crate::error::PeerError;
 use crate::handle::Shared;
 use crate::pace::{self, Pace};
 use crate::relay::{self, Fetched, Relay};
-use crate::sync::{self, Sync};
+use crate::sync::{self, Sync, Turns};
 use crate::wire::{self, KaspaSpec};
 
 const TICK: Duration = Duration::from_millis(250);
@@ -83,6 +83,7 @@ pub(crate) struct Coordinator {
     peers: BTreeMap<PeerId, Joined>,
     relay: Relay,
     running: Option<Running>,
+    turns: Turns,
     pace: Pace,
     /// Bounded by the permits in it, and by the size of the orphan pool.
     imports: mpsc::UnboundedSender<Import>,
@@ -93,6 +94,7 @@ impl Coordinator {
     pub(crate) fn launch(shared: Arc<Shared>, _tripwire: Tripwire) -> Addr<Self> {
         let ((imports, queue), dag) = (mpsc::unbounded(), shared.dag.clone());
         // One at a time into the DAG's queue, so that parents stay ahead of their children.
+        #[expect(clippy::async_yields_async, reason = "outcomes are awaited side by side")]
         let enqueued = queue.then(move |Import { submissions, purpose, permits }| {
             let dag = dag.clone();
             async move { dag.enqueue(submissions).await.map(move |outcome| (purpose, outcome, permits)) }
@@ -100,7 +102,8 @@ impl Coordinator {
         Self::create(|ctx| {
             ctx.add_stream(enqueued.buffered(MAX_IMPORTS).map(|(purpose, outcome, _permits)| (purpose, outcome)));
             let relay = Relay::new(shared.dag.params());
-            Self { shared, peers: BTreeMap::new(), relay, running: None, pace: Pace::default(), imports, _tripwire }
+            let (peers, turns, pace) = Default::default();
+            Self { shared, peers, relay, running: None, turns, pace, imports, _tripwire }
         })
     }
 
@@ -170,7 +173,7 @@ impl Coordinator {
     }
 
     fn start_sync(&mut self, peer: PeerId, announced: Hash, dag: &Snapshot, now: Instant) {
-        if self.running.is_some() {
+        if self.running.is_some() || !self.turns.admit(peer, announced) {
             return self.relay.defer(peer, announced);
         }
         tracing::info!("syncing from {}", self.name_of(peer));
@@ -182,6 +185,7 @@ impl Coordinator {
     fn end_sync(&mut self, dag: &Snapshot, now: Instant) -> Result<(), StoreError> {
         if let Some(Running { peer, .. }) = self.running.take() {
             self.shared.roster.update(peer, |status| status.is_sync_peer = false);
+            self.turns.on_sync_ended(peer, now);
         }
         self.relay.on_sync_ended(dag, now)
     }
@@ -222,6 +226,9 @@ impl Coordinator {
             self.relay.set_paused(!self.shared.may_mine(dag.state()));
             self.drive_sync(peer, |running| running.sync.on_tick(now));
         }
+        if let Some((peer, announced)) = self.turns.decide(now) {
+            self.start_sync(peer, announced, dag, now);
+        }
         self.relay.on_tick(dag, now).map(|()| None)
     }
 
@@ -252,6 +259,7 @@ impl Handler<Joined> for Coordinator {
         let (peer, sink) = (joined.info.id, self.shared.dag.snapshot().state().sink);
         self.peers.insert(peer, joined);
         self.relay.on_joined(peer);
+        self.turns.on_joined(peer);
         // On a quiet network, this is what tells a peer that it is behind. Only genesis has score 0.
         if sink.blue_score > 0 {
             self.post(peer, wire::Message::AnnounceBlock(sink.hash));
@@ -264,6 +272,7 @@ impl Handler<Left> for Coordinator {
 
     fn handle(&mut self, Left(peer): Left, _: &mut Context<Self>) {
         self.peers.remove(&peer);
+        self.turns.on_left(peer);
         self.step(|actor, dag, now| {
             actor.relay.on_left(peer, dag, now)?;
             if actor.running.as_ref().is_some_and(|running| running.peer == peer) {

@@ -9,10 +9,10 @@ mod orphans;
 #[cfg(test)]
 mod tests;
 
-use std::collections::{BTreeMap, VecDeque};
+use std::collections::{BTreeMap, BTreeSet, VecDeque};
 use std::time::Duration;
 
-use ghostloom_dag::{BlockError, BlockStatus, Snapshot, StoreError, SubmitError};
+use ghostloom_dag::{BlockError, BlockStatus, HeaderError, Snapshot, StoreError, SubmitError};
 use ghostloom_p2p::PeerId;
 use ghostloom_types::{Block, Hash, Params, Work};
 use tokio::time::Instant;
@@ -26,6 +26,11 @@ const HAND_OVER: Duration = Duration::from_secs(1);
 /// After this long, a peer that has not answered is dropped.
 const GIVE_UP: Duration = Duration::from_secs(120);
 const MAX_OPEN_REQUESTS: usize = 8;
+/// The most blocks that a peer is asked for while earlier ones wait for the DAG. Each may turn into a
+/// request for a locator, and kaspad hangs up at 256 of those.
+const MAX_VALIDATING: usize = 64;
+/// A block can be mined to be just in time for a peer's clock and just too early for ours.
+const CLOCK_SKEW_MS: u64 = 30_000;
 /// Beyond this, a peer's oldest announcements are forgotten. Its newer ones lead back to them.
 const MAX_WANTS: usize = 2560;
 
@@ -74,19 +79,18 @@ pub(crate) struct Fetched {
     bytes: usize,
     /// It is an ancestor of an orphan, and so known to be near our DAG.
     is_near: bool,
+    /// Its direct parents, less those that were held when it was parked.
+    missing: Vec<Hash>,
 }
 
 impl Fetched {
     fn new(peer: PeerId, block: Block, bytes: usize) -> Self {
-        Self { hash: block.header.hash(), block, peer, bytes, is_near: false }
-    }
-
-    fn parents(&self) -> &[Hash] {
-        self.block.header.parents.direct()
+        let missing = block.header.parents.direct().to_vec();
+        Self { hash: block.header.hash(), block, peer, bytes, is_near: false, missing }
     }
 }
 
-#[derive(Clone, Copy, PartialEq, Eq)]
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 struct Want {
     hash: Hash,
     is_near: bool,
@@ -100,6 +104,8 @@ struct Source {
     asked: VecDeque<(Want, Instant)>,
     /// Orphans for which a locator was asked, to learn how far ahead they are.
     probed: VecDeque<(Fetched, Instant)>,
+    /// How many of its blocks wait for the DAG.
+    validating: usize,
     /// The last block that was passed over because of a sync.
     deferred: Option<Hash>,
 }
@@ -193,6 +199,9 @@ impl Relay {
     ) -> Result {
         let Fetched { hash, peer, .. } = fetched;
         self.claims.remove(&hash);
+        if let Some(source) = self.sources.get_mut(&peer) {
+            source.validating -= 1;
+        }
         match outcome {
             Ok(is_new) => {
                 if is_new && fetched.block.header.blue_work > dag.merge_floor() {
@@ -212,6 +221,8 @@ impl Relay {
                     ));
                 }
             }
+            // It is fetched again as the parent of a later block.
+            Err(SubmitError::Refused { cause, .. }) if is_slightly_early(&cause) => {}
             Err(error) => self.dismiss(peer, error.into()),
         }
         self.ask_all(dag, now)
@@ -279,6 +290,7 @@ impl Relay {
         let Some(source) = self.sources.get_mut(&peer) else { return Ok(()) };
         let (mut skipped, mut hashes) = (Vec::new(), Vec::new());
         while source.asked.len() + source.probed.len() < MAX_OPEN_REQUESTS
+            && source.asked.len() + source.probed.len() + source.validating < MAX_VALIDATING
             && let Some(want) = source.wants.pop_front()
         {
             match self.claims.get(&want.hash) {
@@ -296,7 +308,7 @@ impl Relay {
                     return Ok(());
                 }
                 Some(status) if status.has_body() => {}
-                _ if self.orphans.parents_of(&want.hash).is_some() => {
+                _ if self.orphans.missing_of(&want.hash).is_some() => {
                     source.want_first(self.orphans.frontier(want.hash), &skipped)
                 }
                 _ if self.paused => source.deferred = Some(want.hash),
@@ -315,9 +327,15 @@ impl Relay {
     }
 
     /// Keeps an orphan, and wants its missing ancestors from the peer that sent it.
-    fn park(&mut self, orphan: Fetched, dag: &impl Holdings) -> Result {
+    fn park(&mut self, mut orphan: Fetched, dag: &impl Holdings) -> Result {
         let Fetched { hash, peer, .. } = orphan;
-        self.orphans.insert(orphan);
+        // Otherwise each announcement of an orphan would look up every held parent in the pool again.
+        for parent in std::mem::take(&mut orphan.missing) {
+            if !dag.has_body(&parent)? {
+                orphan.missing.push(parent);
+            }
+        }
+        self.orphans.insert(orphan, |peer| self.sources.contains_key(&peer));
         if let Some(source) = self.sources.get_mut(&peer) {
             source.want_first(self.orphans.frontier(hash), &[]);
         }
@@ -326,7 +344,7 @@ impl Relay {
     }
 
     fn release_if_ready(&mut self, hash: Hash, dag: &impl Holdings) -> Result {
-        for parent in self.orphans.parents_of(&hash).unwrap_or_default() {
+        for parent in self.orphans.missing_of(&hash).unwrap_or_default() {
             if !dag.has_body(parent)? {
                 return Ok(());
             }
@@ -338,6 +356,9 @@ impl Relay {
     }
 
     fn validate(&mut self, fetched: Fetched) {
+        if let Some(source) = self.sources.get_mut(&fetched.peer) {
+            source.validating += 1;
+        }
         self.claims.insert(fetched.hash, Claim::Validating);
         self.actions.push_back(Action::Validate(Box::new(fetched)));
     }
@@ -360,11 +381,14 @@ impl Relay {
 impl Source {
     /// Puts the ancestors of an orphan ahead of all announcements, unless they are queued or `skipped`.
     fn want_first(&mut self, ancestors: Vec<Hash>, skipped: &[Want]) {
-        for want in ancestors.into_iter().map(|hash| Want { hash, is_near: true }) {
-            if !self.wants.contains(&want) && !skipped.contains(&want) {
-                self.wants.push_front(want);
-            }
-        }
+        let queued: BTreeSet<_> = self.wants.iter().chain(skipped).copied().collect();
+        let wants = ancestors.into_iter().map(|hash| Want { hash, is_near: true });
+        wants.filter(|want| !queued.contains(want)).for_each(|want| self.wants.push_front(want));
         self.wants.truncate(MAX_WANTS);
     }
+}
+
+fn is_slightly_early(cause: &BlockError) -> bool {
+    matches!(cause, BlockError::Header(HeaderError::AheadOfClock { timestamp_ms, latest_ms })
+        if timestamp_ms.saturating_sub(*latest_ms) <= CLOCK_SKEW_MS)
 }

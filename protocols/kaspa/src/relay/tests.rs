@@ -1,4 +1,3 @@
-use ghostloom_dag::HeaderError;
 use ghostloom_types::{Network, Parents};
 
 use super::*;
@@ -32,7 +31,7 @@ struct Bench {
     dag: FakeDag,
     now: Instant,
     chain: Vec<Block>,
-    refuse_next: bool,
+    refuse_next: Option<HeaderError>,
 }
 
 impl Bench {
@@ -44,7 +43,7 @@ impl Bench {
         let mut relay = Relay::new(&Network::Simnet.params());
         [A, B].into_iter().for_each(|peer| relay.on_joined(peer));
         let dag = FakeDag([(chain[0].header.hash(), BlockStatus::UtxoValid)].into());
-        Self { relay, dag, now: Instant::now(), chain, refuse_next: false }
+        Self { relay, dag, now: Instant::now(), chain, refuse_next: None }
     }
 
     fn hash(&self, number: usize) -> Hash {
@@ -90,9 +89,9 @@ impl Bench {
                 Action::Dismiss(peer, _) => told.push(format!("dismiss {}", peer.0)),
                 Action::Validate(fetched) => {
                     let refused = |cause| Err(SubmitError::Refused { hash: fetched.hash, cause: Box::new(cause) });
-                    let outcome = match fetched.parents() {
-                        _ if std::mem::take(&mut self.refuse_next) => refused(HeaderError::NoParents.into()),
-                        [parent] if !self.dag.0.contains_key(parent) => {
+                    let outcome = match (self.refuse_next.take(), fetched.block.header.parents.direct()) {
+                        (Some(error), _) => refused(error.into()),
+                        (None, [parent, ..]) if !self.dag.0.contains_key(parent) => {
                             refused(BlockError::MissingParents(vec![*parent]))
                         }
                         _ => Ok(self.dag.0.insert(fetched.hash, BlockStatus::Untested).is_none()),
@@ -145,7 +144,7 @@ fn a_bad_copy_or_another_block_drops_the_peer_and_asks_the_next() {
         let mut bench = Bench::new();
         bench.announce(A, 1);
         bench.announce(B, 1);
-        bench.refuse_next = refuse;
+        bench.refuse_next = refuse.then_some(HeaderError::NoParents);
         assert_eq!(bench.deliver(A, delivered), ["dismiss 1", "ask 2 for 1"]);
     }
 }
@@ -200,4 +199,43 @@ fn a_flood_of_announcements_is_bounded() {
         bench.relay.on_announced(A, Hash::legacy_sha256(&number.to_le_bytes()), &bench.dag, bench.now).unwrap();
     }
     assert_eq!((bench.relay.claims.len(), bench.relay.sources[&A].wants.len()), (MAX_OPEN_REQUESTS, MAX_WANTS));
+}
+
+#[test]
+fn a_peer_is_not_blamed_for_a_small_difference_of_clocks() {
+    for (excess_ms, expected) in [(CLOCK_SKEW_MS, &NOTHING[..]), (CLOCK_SKEW_MS + 1, &["dismiss 1"])] {
+        let mut bench = Bench::new();
+        bench.announce(A, 1);
+        bench.refuse_next = Some(HeaderError::AheadOfClock { timestamp_ms: 5 + excess_ms, latest_ms: 5 });
+        assert_eq!(bench.deliver(A, 1), expected);
+    }
+}
+
+#[test]
+fn the_held_parents_of_an_orphan_are_not_walked_again() {
+    let mut bench = Bench::new();
+    bench.chain[2] = block(2, &[bench.hash(1), bench.hash(0)]);
+    bench.announce(A, 2);
+    bench.deliver(A, 2);
+    assert_eq!(bench.locate(A, 0), ["ask 1 for 1"]);
+    assert_eq!(bench.relay.orphans.frontier(bench.hash(2)), [bench.hash(1)]);
+    assert_eq!(bench.deliver(A, 1), ["announce 1", "announce 2"]);
+}
+
+#[test]
+fn fetching_waits_for_a_busy_dag() {
+    let Bench { mut relay, dag, now, .. } = Bench::new();
+    let blocks: BTreeMap<_, _> = (1..300).map(|number| block(number, &[])).map(|it| (it.header.hash(), it)).collect();
+    blocks.keys().for_each(|&hash| relay.on_announced(A, hash, &dag, now).unwrap());
+    let mut waiting = 0;
+    while let Some(action) = relay.next_action() {
+        match action {
+            Action::Send(_, Message::RequestBlocks(hashes)) => {
+                hashes.iter().for_each(|hash| relay.on_block(A, blocks[hash].clone(), 100, &dag, now).unwrap());
+            }
+            Action::Validate(_) => waiting += 1,
+            other => panic!("{other:?}"),
+        }
+    }
+    assert_eq!(waiting, MAX_VALIDATING);
 }

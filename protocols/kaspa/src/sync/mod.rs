@@ -6,9 +6,10 @@
 
 mod bodies;
 mod locate;
+mod patience;
+mod turns;
 
 use std::collections::VecDeque;
-use std::time::Duration;
 
 use ghostloom_dag::{Snapshot, Submission};
 use ghostloom_types::Hash;
@@ -16,11 +17,10 @@ use tokio::time::Instant;
 
 use self::bodies::Download;
 use self::locate::{Search, Step};
+use self::patience::Patience;
+pub(crate) use self::turns::Turns;
 use crate::error::PeerError;
 use crate::wire::Message;
-
-/// How long the peer may be silent while we have nothing left to validate.
-const STALL_TIMEOUT: Duration = Duration::from_secs(60);
 
 /// A peer could hold the sync for ever by repeating headers that we have.
 const MAX_USELESS_BATCHES: u32 = 256;
@@ -39,7 +39,7 @@ pub(crate) struct Sync {
     phase: Phase,
     imports: usize,
     useless_batches: u32,
-    last_progress: Instant,
+    patience: Patience,
     actions: VecDeque<Action>,
 }
 
@@ -64,7 +64,7 @@ enum Phase {
 impl Sync {
     pub(crate) fn new(announced: Hash, now: Instant) -> Self {
         let (phase, actions) = (Phase::Locating(Search::default()), [Action::Send(Search::FIRST_REQUEST)].into());
-        Self { goals: vec![announced], phase, imports: 0, useless_batches: 0, last_progress: now, actions }
+        Self { goals: vec![announced], phase, imports: 0, useless_batches: 0, patience: Patience::new(now), actions }
     }
 
     pub(crate) fn next_action(&mut self) -> Option<Action> {
@@ -78,7 +78,7 @@ impl Sync {
         dag: &Snapshot,
         now: Instant,
     ) -> Result<(), PeerError> {
-        self.last_progress = now;
+        self.count_wait(now);
         match (&mut self.phase, message) {
             (Phase::Locating(search), Message::ChainLocator(locator)) => match search.on_locator(&locator, dag)? {
                 Step::Ask(request) => self.actions.push_back(Action::Send(request)),
@@ -107,7 +107,9 @@ impl Sync {
 
     /// Takes the number of new headers or bodies that an import brought.
     pub(crate) fn on_imported(&mut self, new: usize, dag: &Snapshot, now: Instant) -> Result<(), PeerError> {
-        (self.imports, self.last_progress) = (self.imports - 1, now);
+        self.count_wait(now);
+        self.patience.earn(new, dag.params());
+        self.imports -= 1;
         if new == 0 && matches!(self.phase, Phase::Headers) {
             self.useless_batches += 1;
         }
@@ -117,9 +119,15 @@ impl Sync {
         self.advance(dag)
     }
 
-    pub(crate) fn on_tick(&self, now: Instant) -> Result<(), PeerError> {
-        let stalled = self.imports == 0 && now.duration_since(self.last_progress) >= STALL_TIMEOUT;
+    pub(crate) fn on_tick(&mut self, now: Instant) -> Result<(), PeerError> {
+        self.count_wait(now);
+        let stalled = self.imports == 0 && self.patience.is_spent();
         if stalled { Err(PeerError::Timeout("the sync to go on")) } else { Ok(()) }
+    }
+
+    /// While the DAG has work, it is not the peer that we are waiting for.
+    fn count_wait(&mut self, now: Instant) {
+        if self.imports == 0 { self.patience.spend_until(now) } else { self.patience.excuse_until(now) }
     }
 
     /// Does whatever needs no further message.
