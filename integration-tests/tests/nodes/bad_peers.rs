@@ -1,8 +1,11 @@
 //! A peer that breaks the protocol is told why and dropped, and the others carry on.
 
+use std::time::Duration;
+
 use ghostloom::dag::BlockStatus;
 use ghostloom::kaspa::wire::{Envelope, Message, Version};
 use ghostloom::types::{Block, Hash, Network};
+use tokio::time::{sleep, timeout};
 
 use crate::lab::{self, Script, connect, sink, until, version};
 
@@ -33,6 +36,21 @@ async fn a_handshake_is_refused_with_its_reason() {
 }
 
 #[tokio::test(start_paused = true)]
+async fn silent_handshakes_from_one_ip_leave_room_for_others() {
+    lab::run(async |lab| {
+        let _node = lab.node(1).await;
+        let silent = futures::future::join_all((0..16).map(|_| lab.stranger(8, 1))).await;
+        lab.stranger(8, 1).await.expect_reject("too many handshakes").await;
+        lab.peer(9, 1).await;
+        for stranger in silent {
+            stranger.expect_reject("timed out").await;
+        }
+        lab.peer(8, 1).await;
+    })
+    .await;
+}
+
+#[tokio::test(start_paused = true)]
 async fn a_message_out_of_turn_drops_only_its_sender() {
     lab::run(async |lab| {
         let (node, honest) = (lab.node(1).await, lab.node(2).await);
@@ -44,6 +62,7 @@ async fn a_message_out_of_turn_drops_only_its_sender() {
             (Message::Headers(vec![genesis.header]), "not due"),
             (Message::RequestNextHeaders, "more headers that was not due"),
             (Message::RequestBodies(vec![Hash::ZERO]), "cannot find header"),
+            (Message::Transaction(Default::default()), "a transaction that was not due"),
             (Message::RequestProof, "pruning point"),
             (Message::Pong(1), "wrong nonce"),
             (Message::Ping(1), "timed out waiting for a pong"),
@@ -131,6 +150,30 @@ async fn a_sync_that_fails_keeps_what_was_valid_and_the_next_peer_finishes_it() 
 
         connect(&node, 2).await;
         until("it is in step", || sink(&node) == sink(&honest)).await;
+    })
+    .await;
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_peer_that_trickles_headers_loses_the_sync_and_cannot_take_it_back() {
+    lab::run(async |lab| {
+        let (node, honest) = (lab.node(1).await, lab.node(2).await);
+        let chain = lab.mine(&honest, 300, 1).await;
+        let mut peer = lab.peer(9, 1).await;
+        lure_into_sync(&mut peer, &chain).await;
+        connect(&node, 2).await;
+        until("the honest peer has joined", || node.kaspa().peers().len() == 2).await;
+        let (mut accomplice, top) = (lab.peer(7, 1).await, &chain[299]);
+        for block in &chain[..2] {
+            sleep(Duration::from_secs(25)).await;
+            peer.say(Message::Headers(vec![block.header.clone()]));
+        }
+        accomplice.say(Message::AnnounceBlock(top.header.hash()));
+        timeout(Duration::from_secs(25), peer.expect_reject("timed out waiting for the sync")).await.unwrap();
+
+        let barge_in = lure_into_sync(&mut accomplice, &chain);
+        assert!(timeout(Duration::from_secs(30), barge_in).await.is_err());
+        assert_eq!(sink(&node), sink(&honest));
     })
     .await;
 }

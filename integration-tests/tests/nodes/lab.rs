@@ -28,8 +28,9 @@ pub(crate) async fn run<T>(test: impl AsyncFnOnce(&Lab) -> T) -> T {
     tokio::task::LocalSet::new().run_until(test(&lab)).await
 }
 
+/// Only a name on a memory link. It is not loopback, which an address book refuses.
 pub(crate) fn address(number: u8) -> SocketAddr {
-    ([127, 0, 0, number], 1).into()
+    ([192, 0, 2, number], 1).into()
 }
 
 pub(crate) fn sink(node: &Node) -> Hash {
@@ -51,8 +52,13 @@ pub(crate) async fn until(what: &str, holds: impl Fn() -> bool) {
 impl Lab {
     /// Starts node `number`, on the data that it had before if it is restarted.
     pub(crate) async fn node(&self, number: u8) -> Node {
+        self.node_with(number, |_| {}).await
+    }
+
+    pub(crate) async fn node_with(&self, number: u8, change: impl FnOnce(&mut Settings)) -> Node {
         let mut settings = Settings::new(Network::Simnet, self.folder.path().join(number.to_string()));
         settings.rpc.listen = None;
+        change(&mut settings);
         let builder = Node::builder().runtime(Runtime::inline(self.clock.clone(), number.into()));
         builder.link(self.network.link(address(number), &[KaspaSpec::NAME])).start(settings).await.unwrap()
     }
@@ -90,6 +96,7 @@ impl Lab {
         peer.introduce(version()).await;
         assert_eq!(peer.next().await, Message::Ready);
         peer.say(Message::Ready);
+        assert_eq!(peer.next().await, Message::RequestAddresses);
         peer
     }
 }
@@ -107,7 +114,7 @@ impl Script {
         self.0.sender().post(&message.into()).unwrap();
     }
 
-    /// The next message that is not an announcement.
+    /// The next message that is not the announcement of a block.
     pub(crate) async fn next(&mut self) -> Message {
         loop {
             match self.0.receive().await.unwrap().message.message {

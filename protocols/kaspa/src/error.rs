@@ -14,6 +14,8 @@ pub(crate) enum PeerError {
     Duplicate,
     #[error("{LOOPBACK}")]
     Loopback,
+    #[error("too many handshakes from its IP are under way")]
+    TooManyHandshakes,
     #[error("network mismatch: this node is on {ours}, the peer on {theirs:?}")]
     WrongNetwork { ours: String, theirs: String },
     #[error("protocol version {found} is older than {min}")]
@@ -54,7 +56,7 @@ impl PeerError {
     /// Whether this is a normal way for a connection to end.
     pub(crate) fn is_harmless(&self) -> bool {
         match self {
-            Self::Duplicate | Self::Loopback | Self::Refused(SubmitError::Stopped) => true,
+            Self::Duplicate | Self::Loopback | Self::TooManyHandshakes | Self::Refused(SubmitError::Stopped) => true,
             Self::Rejected(reason) => reason == DUPLICATE || reason == LOOPBACK,
             Self::Protocol(ghostloom_protocols::Error::Link(error)) => *error != LinkError::NotReading,
             _ => false,

@@ -8,39 +8,49 @@ use actix::Addr;
 use futures::FutureExt;
 use futures::future::BoxFuture;
 use ghostloom_dag::{Dag, DagState, Submission, SubmitError};
-use ghostloom_p2p::Protocol;
+use ghostloom_mempool::Mempool;
+use ghostloom_p2p::{AddressBook, Protocol};
 use ghostloom_runtime::{Lifeline, Runtime};
 use ghostloom_types::Block;
 use rand::RngExt;
 use uuid::Uuid;
 
 use crate::coordinator::{Coordinator, Mined};
+use crate::handshake::Lobby;
 use crate::roster::{PeerStatus, Roster};
 use crate::session::Sessions;
+use crate::transactions::{Ring, TransactionRelay};
 
 /// A node's part in the Kaspa network. Clones share it.
 #[derive(Clone)]
 pub struct Kaspa {
     shared: Arc<Shared>,
     coordinator: Addr<Coordinator>,
+    transactions: Addr<TransactionRelay>,
 }
 
-/// What the sessions, the coordinator and the handle all see.
+/// What the sessions, the actors and the handle all see.
 pub(crate) struct Shared {
     pub(crate) dag: Dag,
+    pub(crate) mempool: Mempool,
+    pub(crate) book: AddressBook,
     pub(crate) runtime: Runtime,
     pub(crate) lifeline: Lifeline,
     pub(crate) node_id: Uuid,
     pub(crate) user_agent: String,
+    pub(crate) lobby: Lobby,
     pub(crate) roster: Roster,
+    pub(crate) announcements: Ring,
     pub(crate) network_is_slow: AtomicBool,
 }
 
 impl Kaspa {
-    /// Starts relay and sync for a DAG. They run until `lifeline` stops, and the second value
-    /// resolves when they have ended.
+    /// Starts relay and sync for a DAG and its mempool. They run until `lifeline` stops, and the second
+    /// value resolves when they have ended.
     pub async fn start(
         dag: Dag,
+        mempool: Mempool,
+        book: AddressBook,
         user_agent: String,
         runtime: &Runtime,
         lifeline: &Lifeline,
@@ -49,13 +59,29 @@ impl Kaspa {
             node_id: uuid::Builder::from_random_bytes(runtime.rng().random()).into_uuid(),
             runtime: runtime.clone(),
             lifeline: lifeline.clone(),
+            lobby: Lobby::default(),
             roster: Roster::default(),
+            announcements: Ring::new(),
             network_is_slow: AtomicBool::new(false),
             dag,
+            mempool,
+            book,
             user_agent,
         });
-        let start = |tripwire| Self { coordinator: Coordinator::launch(Arc::clone(&shared), tripwire), shared };
-        runtime.start_actor("relay", lifeline, start).await
+        let (for_blocks, for_transactions) = (Arc::clone(&shared), Arc::clone(&shared));
+        let (coordinator, blocks_ended) =
+            runtime.start_actor("relay", lifeline, |tripwire| Coordinator::launch(for_blocks, tripwire)).await?;
+        let start = |tripwire| TransactionRelay::launch(for_transactions, tripwire);
+        match runtime.start_actor("transactions", lifeline, start).await {
+            Ok((transactions, ended)) => {
+                Ok((Self { shared, coordinator, transactions }, blocks_ended.then(|()| ended).boxed()))
+            }
+            Err(error) => {
+                lifeline.fail(&error);
+                blocks_ended.await;
+                Err(error)
+            }
+        }
     }
 
     /// What the peer manager is to run on each connection.
@@ -63,6 +89,7 @@ impl Kaspa {
         ghostloom_protocols::protocol(Sessions {
             shared: Arc::clone(&self.shared),
             coordinator: self.coordinator.clone(),
+            transactions: self.transactions.clone(),
         })
     }
 
@@ -87,7 +114,8 @@ impl Kaspa {
         self.shared.may_mine(state)
     }
 
-    /// Adds a block to the DAG and announces it to all peers. Returns whether it was new.
+    /// Adds a block to the DAG and announces it to all peers. Returns whether it was new, once the
+    /// mempool has taken it in too, so that the next template does not repeat its transactions.
     ///
     /// Once the block is queued it is announced even if this future is dropped.
     pub async fn submit_block(&self, block: Block) -> Result<bool, SubmitError> {
@@ -98,7 +126,9 @@ impl Kaspa {
         if is_whole {
             self.coordinator.do_send(Mined(hash, outcome.clone().boxed()));
         }
-        outcome.await.map(|new| new > 0)
+        let new = outcome.await?;
+        self.shared.mempool.settled().await;
+        Ok(new > 0)
     }
 }
 
@@ -112,7 +142,7 @@ impl Shared {
         !self.dag.params().network.is_public() || !self.roster.is_empty()
     }
 
-    fn is_recent(&self, state: &DagState) -> bool {
+    pub(crate) fn is_recent(&self, state: &DagState) -> bool {
         self.runtime.clock().now_ms()
             < state.sink.timestamp_ms.saturating_add(self.dag.params().difficulty_window_ms() / 4)
     }

@@ -1,8 +1,10 @@
 //! The handshake. Both sides do the same, whoever dialled.
 
+use std::net::IpAddr;
 use std::time::Duration;
 
 use ghostloom_protocols::Peer;
+use parking_lot::Mutex;
 use tokio::time::timeout;
 
 use crate::error::PeerError;
@@ -11,6 +13,35 @@ use crate::wire::{KaspaSpec, Message, Version};
 const OLDEST_VERSION: u32 = 10;
 const VERSION_TIMEOUT: Duration = Duration::from_secs(4);
 const READY_TIMEOUT: Duration = Duration::from_secs(8);
+const MAX_HANDSHAKES_PER_IP: usize = 16;
+
+/// The IP of each inbound handshake under way. A silent one holds a connection for seconds at no cost
+/// to the peer, so no IP may have many.
+#[derive(Default)]
+pub(crate) struct Lobby(Mutex<Vec<IpAddr>>);
+
+/// A place in the lobby, until it is dropped.
+pub(crate) struct Visit<'a>(&'a Lobby, IpAddr);
+
+impl Lobby {
+    pub(crate) fn enter(&self, ip: IpAddr) -> Result<Visit<'_>, PeerError> {
+        let mut visitors = self.0.lock();
+        if visitors.iter().filter(|&&other| other == ip).count() >= MAX_HANDSHAKES_PER_IP {
+            return Err(PeerError::TooManyHandshakes);
+        }
+        visitors.push(ip);
+        Ok(Visit(self, ip))
+    }
+}
+
+impl Drop for Visit<'_> {
+    fn drop(&mut self) {
+        let mut visitors = self.0.0.lock();
+        if let Some(index) = visitors.iter().position(|&ip| ip == self.1) {
+            visitors.swap_remove(index);
+        }
+    }
+}
 
 /// Swaps versions and their acknowledgements, which may come in either order, and judges the peer's.
 pub(crate) async fn exchange_versions(peer: &mut Peer<KaspaSpec>, ours: Version) -> Result<Version, PeerError> {

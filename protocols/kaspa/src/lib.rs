@@ -1,9 +1,9 @@
-//! Kaspa's peer protocol, versions 10 and 11: handshake, ping, block relay, sync and serving.
+//! Kaspa's peer protocol, versions 10 and 11: handshake, ping, addresses, relay, sync and serving.
 //!
 //! Each peer has a session, which shakes hands, answers requests from snapshots of the DAG, and
-//! passes announcements and answers on. What concerns all peers at once lives in one actor: relay,
-//! which asks for each block only once, and the sync with a peer that is far ahead. Both are state
-//! machines without sockets or a clock.
+//! passes announcements and answers on. What concerns all peers at once lives in two actors. One
+//! has block relay, which asks for each block only once, and the sync with a peer that is far ahead; the
+//! other has transaction relay. All three are state machines without sockets or a clock.
 //!
 //! A peer that breaks the protocol is told why and dropped; the others carry on.
 //!
@@ -17,6 +17,7 @@
 //! assert_eq!(bytes[..], [0x82, 0x01, 0x02, 0x08, 0x01]);
 //! ```
 
+mod addresses;
 mod coordinator;
 mod error;
 mod handle;
@@ -27,6 +28,7 @@ mod roster;
 mod serve;
 mod session;
 mod sync;
+mod transactions;
 pub mod wire;
 
 pub use handle::Kaspa;

@@ -1,18 +1,19 @@
-//! Answers a peer's requests for blocks, headers and locators.
+//! Answers a peer's requests for blocks, headers, locators, transactions and addresses.
 //!
-//! The protocol has no "not found": a request that cannot be answered ends the session. Replies are
-//! read from the store a few at a time and wait for the peer to take them, so a large request costs
-//! no more memory than a small one.
+//! The protocol has "not found" only for transactions: any other request that cannot be answered ends
+//! the session. Replies are read from the store a few at a time and wait for the peer to take them, so
+//! a large request costs no more memory than a small one.
 
 use std::cell::Cell;
 use std::time::Duration;
 
 use ghostloom_dag::{QueryError, Snapshot};
 use ghostloom_protocols::Sender;
-use ghostloom_types::{Hash, Header};
+use ghostloom_types::{Hash, Header, Transaction, TransactionId};
 use tokio::sync::{Notify, OwnedSemaphorePermit, mpsc};
 use tokio::time::timeout;
 
+use crate::addresses;
 use crate::error::PeerError;
 use crate::handle::Shared;
 use crate::wire::{Envelope, KaspaSpec, Message};
@@ -91,15 +92,8 @@ impl<'a> Server<'a> {
                 self.reply(id, Message::Headers(headers.await?)).await?;
                 self.reply(id, Message::DoneHeaders).await
             }
-            // This node keeps no pool of transactions.
-            Message::RequestTransactions(ids) => {
-                for transaction in ids {
-                    self.reply(id, Message::TransactionNotFound(transaction)).await?;
-                }
-                Ok(())
-            }
-            // Nor an address book, but the answer is mandatory.
-            Message::RequestAddresses => self.reply(id, Message::Addresses(Vec::new())).await,
+            Message::RequestTransactions(ids) => self.transactions(id, ids).await,
+            Message::RequestAddresses => self.reply(id, addresses::answer(&self.shared.book)).await,
             _ => Err(PeerError::Unexpected("a message")),
         }
     }
@@ -116,6 +110,17 @@ impl<'a> Server<'a> {
             {
                 self.reply(id, message).await?;
             }
+        }
+        Ok(())
+    }
+
+    async fn transactions(&self, response_id: u32, ids: Vec<TransactionId>) -> Result<(), PeerError> {
+        for id in ids {
+            let message = match self.shared.mempool.transaction(&id) {
+                Some(transaction) => Message::Transaction(Box::new(Transaction::clone(&transaction))),
+                None => Message::TransactionNotFound(id),
+            };
+            self.sender.send_background(&Envelope { request_id: 0, response_id, message }).await?;
         }
         Ok(())
     }

@@ -7,17 +7,19 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use actix::Addr;
-use ghostloom_p2p::PeerId;
+use ghostloom_p2p::{Direction, PeerId};
 use ghostloom_protocols::{Handler, Peer, Received, Sender, SessionError, Spec};
 use rand::RngExt;
 use tokio::sync::{Semaphore, mpsc, oneshot};
 use tokio::time::{Instant, sleep, timeout};
 
+use crate::addresses::Inquiry;
 use crate::coordinator::{Coordinator, FromPeer, Joined, Left};
 use crate::error::PeerError;
 use crate::handle::Shared;
 use crate::handshake;
 use crate::serve::{Request, Server};
+use crate::transactions::TransactionRelay;
 use crate::wire::{KaspaSpec, Message, Version};
 
 /// The encoded bytes of one peer's messages that may be in hand. A larger message goes alone.
@@ -32,23 +34,27 @@ const PONG_TIMEOUT: Duration = Duration::from_secs(120);
 pub(crate) struct Sessions {
     pub(crate) shared: Arc<Shared>,
     pub(crate) coordinator: Addr<Coordinator>,
+    pub(crate) transactions: Addr<TransactionRelay>,
 }
 
 /// Where the reader puts what it reads. Requests are answered in order within a queue, and the queues
-/// run side by side, so that a sync does not hold up relay.
-struct Routes {
+/// run side by side, so that neither a sync nor transactions hold up the relay of blocks.
+struct Routes<'a> {
     quick: mpsc::UnboundedSender<Request>,
     headers: mpsc::UnboundedSender<Request>,
     bodies: mpsc::UnboundedSender<Request>,
+    transactions: mpsc::UnboundedSender<Request>,
     pongs: mpsc::Sender<u64>,
+    addresses: Inquiry<'a>,
 }
 
-/// Tells the coordinator that a peer is gone, however its session ends.
-struct Membership<'a>(&'a Addr<Coordinator>, PeerId);
+/// Tells the actors that a peer is gone, however its session ends.
+struct Membership<'a>(&'a Sessions, PeerId);
 
 impl Drop for Membership<'_> {
     fn drop(&mut self) {
-        self.0.do_send(Left(self.1));
+        self.0.coordinator.do_send(Left(self.1));
+        self.0.transactions.do_send(Left(self.1));
     }
 }
 
@@ -74,28 +80,39 @@ impl Handler<KaspaSpec> for Sessions {
 impl Sessions {
     async fn converse(&self, peer: &mut Peer<KaspaSpec>) -> Result<(), PeerError> {
         let (shared, info, sender) = (&*self.shared, peer.info(), peer.sender().clone());
+        let is_inbound = info.direction == Direction::Inbound;
+        let visit = is_inbound.then(|| shared.lobby.enter(info.address.ip())).transpose()?;
         let theirs = handshake::exchange_versions(peer, self.version()).await?;
-        let user_agent = theirs.user_agent.clone();
+        let (user_agent, claimed_address) = (theirs.user_agent.clone(), theirs.address);
         let _seat = shared.roster.join(info, theirs, shared.runtime.clock().now_ms().cast_signed())?;
         handshake::exchange_ready(peer).await?;
+        drop(visit);
         tracing::info!("connected to peer {info}, {user_agent:?}");
 
-        let (dismiss, dismissed) = oneshot::channel();
-        self.coordinator.do_send(Joined { info, sender: sender.clone(), dismiss });
-        let _membership = Membership(&self.coordinator, info.id);
-        let [(quick, quick_queue), (headers, header_queue), (bodies, body_queue)] =
+        let addresses = Inquiry::new(&shared.book, info, claimed_address);
+        sender.post(&Message::RequestAddresses.into())?;
+        let [(by_blocks, dismissed_by_blocks), (by_transactions, dismissed_by_transactions)] =
+            std::array::from_fn(|_| oneshot::channel());
+        self.coordinator.do_send(Joined { info, sender: sender.clone(), dismiss: by_blocks });
+        self.transactions.do_send(Joined { info, sender: sender.clone(), dismiss: by_transactions });
+        let _membership = Membership(self, info.id);
+        let [(quick, quick_queue), (headers, header_queue), (bodies, body_queue), (transactions, transaction_queue)] =
             std::array::from_fn(|_| mpsc::unbounded_channel());
         let (pongs, pong_queue) = mpsc::channel(1);
         let server = Server::new(shared, &sender);
+        let routes = Routes { quick, headers, bodies, transactions, pongs, addresses };
         // In a fixed order, so that a seeded run repeats.
         tokio::select! {
             biased;
-            error = dismissed => error.map_or(Ok(()), Err),
+            error = dismissed_by_blocks => error.map_or(Ok(()), Err),
+            error = dismissed_by_transactions => error.map_or(Ok(()), Err),
             ended = self.ping(info.id, &sender, pong_queue) => ended,
             ended = server.run(quick_queue) => ended,
             ended = server.run(header_queue) => ended,
             ended = server.run(body_queue) => ended,
-            ended = self.read(peer, &server, Routes { quick, headers, bodies, pongs }) => ended,
+            ended = server.run(transaction_queue) => ended,
+            ended = shared.announcements.forward(&sender) => ended,
+            ended = self.read(peer, &server, routes) => ended,
         }
     }
 
@@ -110,7 +127,12 @@ impl Sessions {
         }
     }
 
-    async fn read(&self, peer: &mut Peer<KaspaSpec>, server: &Server<'_>, routes: Routes) -> Result<(), PeerError> {
+    async fn read(
+        &self,
+        peer: &mut Peer<KaspaSpec>,
+        server: &Server<'_>,
+        mut routes: Routes<'_>,
+    ) -> Result<(), PeerError> {
         let budget = Arc::new(Semaphore::new(BUDGET_BYTES as usize));
         loop {
             let Received { message: envelope, bytes, .. } = peer.receive().await?;
@@ -125,8 +147,8 @@ impl Sessions {
                 Message::Pong(nonce) => routes.pongs.try_send(nonce).map_err(|_| PeerError::Unexpected("a pong"))?,
                 Message::RequestNextHeaders => server.on_request_next_headers()?,
                 Message::RequestProof => return Err(PeerError::NeedsProof),
-                // kaspad sends these to every peer, and this node keeps no pool of transactions.
-                Message::AnnounceTransactions(_) => {}
+                Message::Addresses(addresses) => routes.addresses.on_answer(addresses)?,
+                Message::RequestTransactions(_) => drop(routes.transactions.send((envelope, permit))),
                 Message::RequestHeaders { .. } | Message::RequestAntipast { .. } => {
                     drop(routes.headers.send((envelope, permit)))
                 }
@@ -136,8 +158,12 @@ impl Sessions {
                 Message::RequestBlocks(_)
                 | Message::RequestBlockLocator { .. }
                 | Message::RequestChainLocator { .. }
-                | Message::RequestTransactions(_)
                 | Message::RequestAddresses => drop(routes.quick.send((envelope, permit))),
+                message @ (Message::AnnounceTransactions(_)
+                | Message::Transaction(_)
+                | Message::TransactionNotFound(_)) => {
+                    self.transactions.do_send(FromPeer { peer: peer.info().id, message, bytes, permit })
+                }
                 message => self.coordinator.do_send(FromPeer { peer: peer.info().id, message, bytes, permit }),
             }
         }
