@@ -219,3 +219,31 @@ impl fmt::Debug for Mempool {
         f.debug_struct("Mempool").field("len", &self.len()).finish_non_exhaustive()
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use ghostloom_dag::{StoreError, StoreOptions};
+    use ghostloom_types::Network;
+
+    use super::*;
+
+    type Job = fn(&Dag) -> Result<(), StoreError>;
+
+    #[tokio::test]
+    async fn a_failed_job_stops_the_node() {
+        let cases: [(Job, _); 2] = [
+            (|_| Err(StoreError::Database("planted".into())), "the database failed: planted"),
+            (|_| panic!("planted"), "the mempool panicked"),
+        ];
+        for (job, fault) in cases {
+            let (runtime, lifeline) = (Runtime::system().unwrap(), Lifeline::default());
+            let folder = tempfile::tempdir().unwrap();
+            let store = StoreOptions::new(folder.path());
+            let (dag, dag_ended) = Dag::open(Network::Simnet.params(), store, &runtime, &lifeline).await.unwrap();
+            let (mempool, ended) = Mempool::start(dag, MempoolOptions::default(), &runtime, &lifeline).await.unwrap();
+            assert!(mempool.shared.run(job).is_err());
+            tokio::join!(ended, dag_ended);
+            assert_eq!(lifeline.fault().unwrap().to_string(), fault);
+        }
+    }
+}

@@ -106,9 +106,13 @@ impl Node {
     }
 
     pub(crate) async fn with_pool_on(name: &'static str, runtime: &Runtime) -> Self {
+        Self::start(name, params(), runtime).await
+    }
+
+    pub(crate) async fn start(name: &'static str, params: Params, runtime: &Runtime) -> Self {
         let (folder, lifeline) = (TempDir::new().unwrap(), Lifeline::default());
         let store = StoreOptions::new(folder.path());
-        let (dag, dag_ended) = Dag::open(params(), store, &Runtime::system().unwrap(), &lifeline).await.unwrap();
+        let (dag, dag_ended) = Dag::open(params, store, &Runtime::system().unwrap(), &lifeline).await.unwrap();
         let (pool, ended) = Mempool::start(dag.clone(), MempoolOptions::default(), runtime, &lifeline).await.unwrap();
         Self { dag, pool, lifeline, ended: [ended, dag_ended], folder, name }
     }

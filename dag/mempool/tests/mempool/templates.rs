@@ -91,6 +91,29 @@ async fn a_script_that_read_its_inputs_score_is_judged_anew_when_that_moves() {
 }
 
 #[tokio::test]
+async fn a_reward_that_a_reorganisation_made_younger_waits_until_it_matures_again() {
+    // So that the losing chain is not merged, which would age the reward as much as before.
+    let (mut params, runtime) = (params(), Runtime::system().unwrap());
+    (params.blockrate.ghostdag_k, params.blockrate.merge_depth) = (4, 1);
+    let ours = Node::start("ours", params.clone(), &runtime).await;
+    let theirs = Node::start("theirs", params, &runtime).await;
+    let base = ours.mine_empty(2).await;
+    let side = ours.template().await;
+    let sides = [1, 2, 3].map(|nonce| Block { header: Header { nonce, ..side.header.clone() }, ..side.clone() });
+    let shared = ours.mine_empty(2).await;
+    ours.mine_empty(3).await;
+    let tx = pay(&[&coin(&shared[1].transactions[0], 0)], FEE);
+    ours.submit(&tx).await;
+    assert_eq!(ids(&ours.template().await), [tx.id()]);
+
+    // Their chain wins by merging the side blocks, in the very block that accepts the reward.
+    theirs.take(&[&base, &shared, &sides[..]].concat()).await;
+    ours.take(&[&sides[..], &theirs.mine_empty(2).await].concat()).await;
+    assert_eq!(ids(&ours.mine().await), []);
+    assert_eq!(ids(&ours.mine().await), [tx.id()]);
+}
+
+#[tokio::test]
 async fn a_relative_lock_counts_from_the_parents_acceptance() {
     let node = Node::new("").await;
     let [funds] = node.coins().await;
