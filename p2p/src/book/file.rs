@@ -57,13 +57,3 @@ pub(super) fn write(path: &Path, contents: &Contents) -> io::Result<()> {
     fs::rename(unfinished, path)?;
     std::path::absolute(path)?.parent().map_or(Ok(()), |folder| File::open(folder)?.sync_all())
 }
-
-pub(super) fn erase(path: &Path) -> io::Result<()> {
-    for path in [path.with_added_extension(UNFINISHED), path.with_added_extension(DAMAGED), path.to_owned()] {
-        match fs::remove_file(path) {
-            Err(error) if error.kind() == io::ErrorKind::NotFound => {}
-            removed => removed?,
-        }
-    }
-    Ok(())
-}

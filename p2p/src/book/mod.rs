@@ -5,7 +5,7 @@ mod register;
 
 use std::io;
 use std::net::{IpAddr, SocketAddr};
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 use std::sync::Arc;
 
 use ghostloom_runtime::Runtime;
@@ -63,11 +63,6 @@ impl AddressBook {
         contents.failures.into_iter().for_each(|(address, failures)| register.add(address, failures, now_ms));
         register.changed = false;
         Ok(Self(Arc::new(Inner { register: Mutex::new(register), path: Mutex::new(path), runtime: runtime.clone() })))
-    }
-
-    /// Deletes the book at `path`, with any copy that was set aside. It must not be open.
-    pub fn erase(path: &Path) -> io::Result<()> {
-        file::erase(path)
     }
 
     /// All addresses, in order.
@@ -136,6 +131,7 @@ impl AddressBook {
 #[cfg(test)]
 mod tests {
     use std::fs;
+    use std::path::Path;
 
     use ghostloom_runtime::Clock;
 
@@ -185,8 +181,5 @@ mod tests {
         }
         fs::write(&path, r#"{"format": 2, "more": []}"#).unwrap();
         assert!(open(&path, 0).unwrap_err().to_string().contains("newer release") && path.exists());
-
-        AddressBook::erase(&path).unwrap();
-        assert_eq!(fs::read_dir(folder.path()).unwrap().count(), 0);
     }
 }
