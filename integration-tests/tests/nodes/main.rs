@@ -2,7 +2,9 @@
 #![expect(clippy::unwrap_used, reason = "a test fails by panicking")]
 
 mod bad_peers;
+mod bans;
 mod grpc;
 mod in_step;
 mod lab;
 mod sockets;
+mod transaction_relay;
