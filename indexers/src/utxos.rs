@@ -64,6 +64,12 @@ impl UtxoView {
         adjusted(self.0.get(&SUPPLY)?, self.pending_by_script().values().sum())
     }
 
+    /// The highest that [`UtxoView::supply`] has been since the node started. kaspad reports this, so
+    /// that the figure does not dip while fees are on their way to a miner.
+    pub fn peak_supply(&self) -> Result<u64> {
+        Ok(self.supply()?.saturating_add(self.0.dag().supply_dip()))
+    }
+
     /// The entries of all these addresses. An address that is named twice counts once.
     pub fn entries(&self, addresses: &[Address]) -> Result<Vec<(Outpoint, UtxoEntry)>> {
         let scripts: std::collections::BTreeSet<_> = addresses.iter().map(Address::to_script).collect();

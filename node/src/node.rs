@@ -14,7 +14,7 @@ use ghostloom_runtime::{Fault, Lifeline};
 use crate::NodeBuilder;
 use crate::servers::RpcAddresses;
 
-/// A running node. Dropping it stops it without waiting; [`Node::stop`] waits.
+/// A running node. End it with [`Node::stop`]; dropping it stops it too, but blocks the thread meanwhile.
 pub struct Node {
     pub(crate) dag: Dag,
     pub(crate) mempool: Mempool,

@@ -30,6 +30,8 @@ pub(crate) struct VirtualBlock {
     pub(crate) merge_floor: Work,
     /// The number of blocks with a body that it was chosen from.
     pub(crate) arrival_count: u64,
+    /// How far the sum of its UTXO set is below that of any virtual block since the start.
+    pub(crate) supply_dip: u64,
 }
 
 impl Consensus {
@@ -56,7 +58,11 @@ impl Consensus {
         }
         self.head.virtual_parents.clone_from(&node.parents);
         self.advance_pruning_point()?;
-        self.build_virtual(node).map(Some)
+        let next = self.build_virtual(node)?;
+        let since_old_sink = self.uncommitted_utxos.net_amount().saturating_add(next.diff.net_amount());
+        let dip =
+            i128::from(previous.supply_dip).saturating_add(previous.diff.net_amount()).saturating_sub(since_old_sink);
+        Ok(Some(VirtualBlock { supply_dip: dip.try_into().unwrap_or(0), ..next }))
     }
 
     /// The virtual's node over these parents, or over the sink alone if they have no valid child.
@@ -101,6 +107,7 @@ impl Consensus {
             diff: outcome.accepted.diff,
             merge_floor: self.merge_floor(&node)?,
             arrival_count: view.get::<LastArrival>(&())?.unwrap_or(0).saturating_add(1),
+            supply_dip: 0,
             header,
             finality_point,
             node,

@@ -46,6 +46,12 @@ impl UtxoDiff {
         self.changes.iter()
     }
 
+    /// By how much the later set's sum exceeds the earlier one's.
+    pub(crate) fn net_amount(&self) -> i128 {
+        let amount = |entry: &Option<UtxoEntry>| entry.as_ref().map_or(0, |entry| i128::from(entry.amount));
+        self.changes.values().map(|change| amount(&change.after).saturating_sub(amount(&change.before))).sum()
+    }
+
     /// Continues with a transaction that spends `spent` and is accepted at `daa_score`.
     pub(crate) fn accept(
         &mut self,

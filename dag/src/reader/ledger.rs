@@ -96,6 +96,14 @@ impl Snapshot {
         &self.virtual_block().diff
     }
 
+    /// How far the sum of the virtual block's UTXO set is below its highest since the DAG was opened.
+    ///
+    /// The sum dips because a fee leaves the set one chain block before a coinbase pays it out, and
+    /// because a reorganisation can take rewards back.
+    pub fn supply_dip(&self) -> u64 {
+        self.virtual_block().supply_dip
+    }
+
     fn utxo_valid(&self, hash: &Hash) -> Result<Arc<Node>, QueryError> {
         match self.find(hash)? {
             (id, BlockStatus::UtxoValid) => Ok(self.view().node(id)?),

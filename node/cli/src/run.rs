@@ -1,7 +1,6 @@
 //! Runs the node until a signal or a failure.
 
 use std::io::{IsTerminal, Write};
-use std::time::Duration;
 
 use anyhow::{Context, bail};
 use ghostloom::config::Args;
@@ -13,9 +12,6 @@ use crate::{dev, signals};
 
 /// Each peer and client takes a descriptor, and the database up to 512.
 const OPEN_FILES: u64 = 65_536;
-
-/// Every acknowledged block is already stored, so a part that is slow to stop is not waited for.
-const STOP_TIMEOUT: Duration = Duration::from_secs(4);
 
 pub(crate) fn main(args: &Args) -> anyhow::Result<()> {
     let resolved = args.resolve(std::env::vars_os())?;
@@ -31,9 +27,7 @@ pub(crate) fn main(args: &Args) -> anyhow::Result<()> {
         executor.worker_threads(threads.get());
     }
     let executor = executor.enable_all().build().context("cannot start threads")?;
-    let outcome = executor.block_on(run(settings, &resolved.warnings, &log_files));
-    executor.shutdown_background();
-    outcome
+    executor.block_on(run(settings, &resolved.warnings, &log_files))
 }
 
 async fn run(settings: &Settings, warnings: &[String], log_files: &LogFiles) -> anyhow::Result<()> {
@@ -49,10 +43,7 @@ async fn run(settings: &Settings, warnings: &[String], log_files: &LogFiles) -> 
         () = node.stopping() => Ok(()),
         failure = operate(&node, settings, warnings, log_files, runtime) => failure,
     };
-    match tokio::time::timeout(STOP_TIMEOUT, node.stop()).await {
-        Ok(stopped) => stopped?,
-        Err(_) => tracing::warn!("not waiting for the node any longer; no accepted block is lost"),
-    }
+    node.stop().await?;
     outcome.inspect(|()| tracing::info!("stopped"))
 }
 

@@ -21,6 +21,7 @@ mod workers;
 
 use std::io;
 use std::sync::Arc;
+use std::thread::JoinHandle;
 
 use futures::FutureExt;
 use futures::future::BoxFuture;
@@ -94,6 +95,7 @@ impl Runtime {
     ///
     /// The actor must keep the tripwire that it is given. The second value resolves once the actor has
     /// dropped it and a thread's other tasks are gone too, so that their files and ports are free.
+    /// Dropping it after the lifeline has stopped blocks until then.
     pub async fn start_actor<T: Send + 'static>(
         &self,
         name: &'static str,
@@ -106,18 +108,38 @@ impl Runtime {
             drop(started.send(start(tripwire)));
             drop(tripped.await);
         };
+        let mut joiner = Joiner { thread: None, lifeline: lifeline.clone() };
         if self.workers.is_inline() {
             tokio::task::spawn_local(main.map(|()| drop(running)));
         } else {
             let executor = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
-            std::thread::Builder::new().name(name.to_owned()).spawn(move || {
+            let thread = std::thread::Builder::new().name(name.to_owned()).spawn(move || {
                 tokio::task::LocalSet::new().block_on(&executor, main);
                 drop(executor);
                 drop(running);
-            })?;
+            });
+            joiner.thread = Some(thread?);
         }
         let value = starting.await.map_err(|_| io::Error::other(format!("the {name} actor panicked as it started")))?;
-        Ok((value, ended.map(drop).boxed()))
+        Ok((value, ended.map(|_| drop(joiner)).boxed()))
+    }
+}
+
+/// Waits for the thread of a stopping actor when it is dropped.
+///
+/// A process that exits while a thread is closing RocksDB aborts, since C++ has torn its globals down.
+struct Joiner {
+    thread: Option<JoinHandle<()>>,
+    lifeline: Lifeline,
+}
+
+impl Drop for Joiner {
+    fn drop(&mut self) {
+        let elsewhere = |thread: &JoinHandle<()>| thread.thread().id() != std::thread::current().id();
+        if let Some(thread) = self.thread.take().filter(|thread| self.lifeline.is_stopping() && elsewhere(thread)) {
+            // A panic there has already been reported by the tripwire.
+            drop(thread.join());
+        }
     }
 }
 
@@ -126,6 +148,20 @@ mod tests {
     use rand::Rng;
 
     use super::*;
+
+    #[tokio::test]
+    async fn an_actor_that_was_told_to_stop_does_not_outlive_its_owner() {
+        let (runtime, lifeline, held) = (Runtime::system().unwrap(), Lifeline::default(), Arc::new(()));
+        let (stopping, state) = (lifeline.stopping(), Arc::clone(&held));
+        let slow_to_stop = move |tripwire| {
+            let linger = stopping.then(|()| tokio::time::sleep(std::time::Duration::from_millis(50)));
+            tokio::task::spawn_local(linger.map(move |()| drop((state, tripwire))));
+        };
+        let ((), ended) = runtime.start_actor("slow", &lifeline, slow_to_stop).await.unwrap();
+        lifeline.stop();
+        drop(ended);
+        assert_eq!(Arc::strong_count(&held), 1);
+    }
 
     #[test]
     fn a_seed_replays_distinct_generators() {

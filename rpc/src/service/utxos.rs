@@ -54,7 +54,7 @@ pub(super) fn balances(
 }
 
 pub(super) fn supply(set: &UtxoView) -> Result<proto::GetCoinSupplyResponseMessage> {
-    Ok(proto::GetCoinSupplyResponseMessage { max_sompi: MAX_SOMPI, circulating_sompi: set.supply()?, error: None })
+    Ok(proto::GetCoinSupplyResponseMessage { max_sompi: MAX_SOMPI, circulating_sompi: set.peak_supply()?, error: None })
 }
 
 pub(crate) fn entry(network: Network, outpoint: &Outpoint, entry: &UtxoEntry) -> proto::UtxosByAddressesEntry {
