@@ -1,5 +1,6 @@
 //! Brings one index up to a snapshot of the DAG, a bounded step at a time.
 
+use std::fs;
 use std::path::Path;
 
 use ghostloom_dag::{BlockStatus, Snapshot};
@@ -32,7 +33,12 @@ pub(crate) struct Follower<I> {
 impl<I: Indexer> Follower<I> {
     /// Opens the index where it left off, or anew if its rows cannot be continued.
     pub(crate) fn open(indexer: I, path: &Path, ram_scale: f64, dag: &Snapshot) -> Result<Self> {
-        std::fs::create_dir_all(path).map_err(failed)?;
+        // Rows are discarded by a rename, so that a kill cannot leave half a database in their place.
+        let discarded = path.with_added_extension("discarded");
+        if discarded.exists() {
+            fs::remove_dir_all(&discarded).map_err(failed)?;
+        }
+        fs::create_dir_all(path).map_err(failed)?;
         let mut rows = Rows::open(path, ram_scale)?;
         if let Some(stored) = rows.cursor()? {
             match Cursor::from_bytes(&stored) {
@@ -42,7 +48,7 @@ impl<I: Indexer> Follower<I> {
                 _ => tracing::warn!("index {} is of another version or ahead of the DAG, and is built again", I::NAME),
             }
             drop(rows);
-            rocksdb::DB::destroy(&rocksdb::Options::default(), path).map_err(failed)?;
+            fs::rename(path, &discarded).and_then(|()| fs::remove_dir_all(&discarded)).map_err(failed)?;
             rows = Rows::open(path, ram_scale)?;
         }
         let chain_block = dag.state().retention_root.hash;

@@ -73,6 +73,8 @@ impl Tasks {
     /// Runs a task until it ends or the node stops.
     pub(crate) fn spawn(&self, task: impl Future<Output = ()> + Send + 'static) {
         let stopping = self.lifeline.stopping();
-        self.tracker.spawn(async move { drop(futures::future::select(pin!(stopping), pin!(task)).await) });
+        self.tracker.spawn(async move {
+            futures::future::select(pin!(stopping), pin!(task)).await;
+        });
     }
 }

@@ -201,6 +201,17 @@ fn a_slid_window_equals_a_rebuilt_one() {
 }
 
 #[test]
+fn a_window_reads_no_further_than_its_size() {
+    let shape = Shape::random(3, 400, 5);
+    for size in [0, 1, 10] {
+        let view = Counting { draft: &shape.scratch.draft, reads: Cell::new(0) };
+        let top = shape.nodes.iter().max_by_key(|node| node.rank()).unwrap();
+        assert_eq!(window::unsampled(&view, top, size).unwrap().len() as u64, size);
+        assert!(view.reads.get() < 100, "{} reads for {size}", view.reads.get());
+    }
+}
+
+#[test]
 fn shared_ghostdag_vectors() {
     for file in 0..6 {
         let dag: Value =

@@ -128,7 +128,7 @@ impl<T: Clone> Sampler<T> {
         while let Some(parent) = block.selected_parent() {
             let parent = view.node(parent)?;
             // The selected parent outranks everything that the block merges.
-            if window.len() >= self.size && window.keys().next().is_some_and(|lowest| parent.rank() < *lowest) {
+            if window.len() >= self.size && window.keys().next().is_none_or(|lowest| parent.rank() < *lowest) {
                 break;
             }
             for sample in view.nodes(self.samples(&block, &parent))? {

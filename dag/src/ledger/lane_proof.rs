@@ -2,7 +2,7 @@
 
 use ghostloom_types::{Hash, U256};
 
-use super::lanes::{Fork, ForkRef, Lane, LaneTree, Subtree, goes_right};
+use super::lanes::{Fork, ForkRef, Lane, LaneTree, Subtree, collapsed, goes_right, join};
 use crate::store::Result;
 
 /// Walks from the root towards `key`. Returns the encoded proof, and the lane if it is active.
@@ -35,6 +35,35 @@ pub(crate) fn prove(
     Ok(([empty_siblings.to_le_bytes_vec(), terminal, siblings].concat(), lane))
 }
 
+/// The root that a proof leads to if `key` has this leaf, or has none. `None` if it does not decode.
+pub(crate) fn root_of(proof: &[u8], key: &Hash, leaf: Option<Hash>) -> Option<Hash> {
+    let (empty_siblings, rest) = proof.split_first_chunk::<32>()?;
+    let (levels, other, mut siblings) = match rest {
+        [0, siblings @ ..] => (256, None, siblings),
+        [1, depth, siblings @ ..] => (usize::from(*depth), None, siblings),
+        [2, depth, rest @ ..] => {
+            let (other_key, rest) = rest.split_first_chunk()?;
+            let (other_leaf, siblings) = rest.split_first_chunk()?;
+            (usize::from(*depth), Some((Hash::from_bytes(*other_key), Hash::from_bytes(*other_leaf))), siblings)
+        }
+        _ => return None,
+    };
+    // The claim decides where to start, not the proof: a lane's own leaf cannot pass for its absence.
+    let start = leaf.map(|leaf| (*key, leaf)).or(other.filter(|(other_key, _)| other_key != key));
+    let mut hash = start.map_or(Hash::ZERO, |(key, leaf)| collapsed(&key, &leaf));
+    for depth in (0..levels).rev() {
+        let sibling = if U256::from_le_bytes(*empty_siblings).bit(depth) {
+            Subtree::Empty.hash(depth.saturating_add(1))
+        } else {
+            let (higher, sibling) = siblings.split_last_chunk()?;
+            siblings = higher;
+            Hash::from_bytes(*sibling)
+        };
+        hash = if goes_right(key, depth) { join(&sibling, &hash) } else { join(&hash, &sibling) };
+    }
+    siblings.is_empty().then_some(hash)
+}
+
 #[cfg(test)]
 mod tests {
     use super::super::lanes::Touch;
@@ -60,6 +89,18 @@ mod tests {
             let (bytes, lane) = prove(&tree, &key(first), |(_, number)| Ok(forks[*number as usize])).unwrap();
             (const_hex::encode(bytes), lane.is_some())
         };
+        for (first, leaf) in [(0x00, Some(1)), (0x80, Some(3)), (0x01, None), (0x40, None)] {
+            let (bytes, leaf) =
+                (const_hex::decode(proof(first).0).unwrap(), leaf.map(|leaf| Hash::from_bytes([leaf; 32])));
+            assert_eq!(root_of(&bytes, &key(first), leaf), Some(tree.root_hash()));
+            assert_ne!(
+                root_of(&bytes, &key(first), leaf.xor(Some(Hash::ZERO))),
+                Some(tree.root_hash()),
+                "the opposite claim"
+            );
+            assert_eq!(root_of(&bytes[..bytes.len() - 1], &key(first), leaf), None);
+            assert_eq!(root_of(&[&bytes[..], &[0; 32]].concat(), &key(first), leaf), None);
+        }
         let ones = "ff".repeat(31);
         let lane_80 = "f9331409a3663e39f03965792e09bbe95991ffafec8a8b4523bb6d2276958eb3";
         let lane_20 = "b41b31053b3bcb5b6e4249d2c01e2e5cb82a1f1b521b13843002892a43c3b756";

@@ -43,7 +43,7 @@ pub(crate) struct Lane {
     pub(crate) tip: Hash,
     /// The blue score of the chain block that last touched the lane.
     pub(crate) blue_score: u64,
-    pub(super) leaf: Hash,
+    pub(crate) leaf: Hash,
 }
 
 /// A subtree of two or more lanes.
@@ -72,7 +72,7 @@ pub(super) struct Touch {
 }
 
 impl Lane {
-    pub(super) fn new(key: Hash, tip: Hash, blue_score: u64) -> Self {
+    pub(crate) fn new(key: Hash, tip: Hash, blue_score: u64) -> Self {
         Self { key, tip, blue_score, leaf: Blake3::SeqActiveLeaf.digest(&[tip.as_ref(), &blue_score.to_le_bytes()]) }
     }
 }
@@ -105,7 +105,7 @@ impl Subtree {
     pub(super) fn hash(&self, depth: usize) -> Hash {
         match self {
             Self::Empty => EMPTY_HASHES.get(depth).copied().unwrap_or_default(),
-            Self::Lane(lane) => Blake3::SeqActiveCollapsedNode.digest(&[lane.key.as_ref(), lane.leaf.as_ref()]),
+            Self::Lane(lane) => collapsed(&lane.key, &lane.leaf),
             Self::Branch(branch) => branch.hash,
         }
     }
@@ -123,7 +123,11 @@ pub(super) fn goes_right(key: &Hash, depth: usize) -> bool {
     key.as_bytes().get(depth / 8).is_some_and(|byte| byte & (0x80 >> (depth % 8)) != 0)
 }
 
-fn join(left: &Hash, right: &Hash) -> Hash {
+pub(super) fn collapsed(key: &Hash, leaf: &Hash) -> Hash {
+    Blake3::SeqActiveCollapsedNode.digest(&[key.as_ref(), leaf.as_ref()])
+}
+
+pub(super) fn join(left: &Hash, right: &Hash) -> Hash {
     Blake3::SeqActiveNode.digest(&[left.as_ref(), right.as_ref()])
 }
 

@@ -14,8 +14,8 @@ use ghostloom_types::{Hash, MuHashState, TransactionId};
 
 pub(crate) use self::accept::{Outcome, accept, recorded_diff, replay};
 pub use self::diff::UtxoDiff;
-pub(crate) use self::lane_proof::prove;
-pub(crate) use self::lanes::{Fork, ForkRef, LaneTree};
+pub(crate) use self::lane_proof::{prove, root_of};
+pub(crate) use self::lanes::{Fork, ForkRef, Lane, LaneTree};
 pub use self::verdicts::ScriptCounts;
 pub(crate) use self::verdicts::Verdicts;
 pub(crate) use self::verify::{Ledger, ScriptChain, Scripts};

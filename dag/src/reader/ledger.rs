@@ -10,6 +10,7 @@ use ghostloom_types::{
 use super::{BlockSummary, QueryError, Snapshot};
 use crate::graph::{Node, chain};
 use crate::ledger;
+use crate::rules::sequencing;
 use crate::store::tables::{Acceptances, ChainStates, LaneForks, Utxos};
 use crate::store::{StoreError, View};
 use crate::{AcceptedTransaction, BlockStatus, UtxoDiff};
@@ -53,6 +54,21 @@ pub struct LaneProof {
     pub parent_commitment: Hash,
     /// The sequencing commitment of the highest chain block whose lanes have all expired.
     pub inactivity_shortcut: Hash,
+}
+
+impl LaneProof {
+    /// The sequencing commitment that this leads to for the lane with `key`, or `None` if the path is
+    /// malformed. The proof holds if that is the commitment in the block's header.
+    pub fn commitment(&self, key: &Hash) -> Option<Hash> {
+        let leaf = self.lane.map(|(tip, blue_score)| ledger::Lane::new(*key, tip, blue_score).leaf);
+        let lanes_root = ledger::root_of(&self.path, key, leaf)?;
+        Some(sequencing::commitment(
+            &self.parent_commitment,
+            &self.inactivity_shortcut,
+            &lanes_root,
+            &self.mergeset_digest,
+        ))
+    }
 }
 
 impl Snapshot {

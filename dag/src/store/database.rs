@@ -12,6 +12,9 @@ use crate::graph::BlockId;
 
 const MIB: usize = 1 << 20;
 
+/// A row to write, or without a value, to delete.
+type Row = ((Column, RawKey), Option<Vec<u8>>);
+
 /// Where the DAG is kept and how much memory it may use for speed.
 #[derive(Debug, Clone)]
 #[non_exhaustive]
@@ -67,8 +70,8 @@ impl Database {
         Ok(Self { db, _claim: claim })
     }
 
-    /// Applies all rows or none. A row without a value is deleted.
-    pub(super) fn write(&self, rows: &[((Column, RawKey), Option<Vec<u8>>)]) -> Result<()> {
+    /// Applies all rows or none.
+    pub(super) fn write(&self, rows: &[Row]) -> Result<()> {
         let mut batch = WriteBatch::default();
         for rows in rows.chunk_by(|a, b| a.0.0 == b.0.0) {
             let Some(((column, _), _)) = rows.first() else { continue };

@@ -117,6 +117,7 @@ async fn a_lane_expires_after_the_finality_depth_and_stays_provable_in_the_past(
     let chain = ours.mine(42).await;
     let score_at = |index: usize| {
         let proof = ours.dag.snapshot().lane_proof(&chain[index].header.hash(), &lane_key(&lane)).unwrap();
+        assert_eq!(proof.commitment(&lane_key(&lane)), Some(chain[index].header.sequencing_commitment));
         proof.lane.map(|(_, blue_score)| blue_score)
     };
     assert_eq!([0, 40, 41].map(score_at), [Some(7), Some(7), None]);

@@ -27,6 +27,14 @@ impl Work {
         U192::uint_try_from(quotient.checked_add(U256::ONE)?).ok().map(Self)
     }
 
+    /// The work that such a block counts for at one level of a pruning proof: above level 0, at least
+    /// what it takes to reach that level, up to 2^128.
+    pub fn at_level(bits: u32, level: u8, max_block_level: u8) -> Option<Self> {
+        let exponent = (usize::from(level) + 256 - usize::from(max_block_level)).min(128);
+        let floor = if level == 0 { Self::ZERO } else { Self(U192::ONE << exponent) };
+        Self::from_bits(bits).map(|work| work.max(floor))
+    }
+
     /// The sum, or `None` if it exceeds 192 bits.
     pub fn checked_add(self, other: Self) -> Option<Self> {
         self.0.checked_add(other.0).map(Self)
@@ -89,6 +97,12 @@ mod tests {
         assert!(Work::from_bits(0x0901_0000).is_some(), "a target of 2^64");
         assert_eq!(Work::from_bits(0x087f_ffff), None, "a target below 2^64");
         assert_eq!(Work::from_bits(0), None);
+    }
+
+    #[test]
+    fn a_level_sets_a_floor() {
+        let work = |level| format!("{:x}", Work::at_level(0x1e7f_ffff, level, 225).unwrap());
+        assert_eq!([0, 1, 200].map(work), ["20000".to_owned(), "100000000".to_owned(), format!("1{}", "0".repeat(32))]);
     }
 
     #[test]

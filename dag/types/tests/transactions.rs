@@ -132,6 +132,12 @@ fn json_round_trips_and_refuses_contradictions() {
     let read =
         |from, to| serde_json::from_str::<Transaction>(&json.replace(from, to)).map_err(|error| error.to_string());
     assert_eq!(read(r#""storageMass":5000,"#, ""), Ok(version_0()));
+    let stating = |field: String| serde_json::from_str::<Transaction>(&json.replacen('{', &format!("{{{field},"), 1));
+    assert!(stating(format!(r#""id":"{}""#, version_0().id())).is_ok());
+    for field in [format!(r#""id":"{}""#, Hash::ZERO), format!(r#""verboseData":{{"transactionId":"{}"}}"#, Hash::ZERO)]
+    {
+        assert!(stating(field).unwrap_err().to_string().contains("the stated id is 0000"));
+    }
     assert!(read(r#""mass":5000"#, r#""mass":1"#).unwrap_err().contains("storageMass is 5000 but mass is 1"));
     assert!(read(r#""computeBudget":0"#, r#""computeBudget":1"#).unwrap_err().contains("computeBudget 0"));
     assert!(read(r#""version":0"#, r#""version":1"#).unwrap_err().contains("sigOpCount 0"));

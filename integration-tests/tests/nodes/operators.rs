@@ -59,16 +59,14 @@ async fn the_supply_is_the_sum_of_all_utxos_through_high_fees_reorganisations_an
     for block in &shared {
         rival.dag().add_block(block.clone()).await.unwrap();
     }
-    for round in 1..5 {
+    for (round, coin) in (1..5).zip(&shared[1..]) {
         // Both spend one coin, at different fees, and the rival's chain ends up longer.
-        mine(&node, 1, &[payment(&shared[round], 4_000_000_000, |_| {})]).await;
+        mine(&node, 1, &[payment(coin, 4_000_000_000, |_| {})]).await;
         assert_eq!(check_index(&node, &mut stream).await, 0);
         mine(&node, 1, &[]).await;
-        for block in [
-            vec![mine(&rival, 2, &[payment(&shared[round], 3_000_000_000, |_| {})]).await],
-            mine_chain(&rival, 2, 20).await,
-        ]
-        .concat()
+        for block in
+            [vec![mine(&rival, 2, &[payment(coin, 3_000_000_000, |_| {})]).await], mine_chain(&rival, 2, 20).await]
+                .concat()
         {
             stream.submit(&block).await;
         }

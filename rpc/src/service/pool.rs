@@ -104,7 +104,7 @@ impl Service {
         let verbose = details.map(|details| {
             let [min, median, max] = details.template_feerates.unwrap_or([-1.0; 3]);
             proto::FeeEstimateVerboseExperimentalData {
-                mempool_ready_transactions_count: details.ready_count as u64,
+                mempool_ready_transactions_count: details.ready_count,
                 mempool_ready_transactions_total_mass: details.ready_mass,
                 network_mass_per_second: details.network_mass_per_second,
                 next_block_template_feerate_min: min,

@@ -3,6 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::{ComputeCommit, Input, Outpoint, Output, SubnetworkId, Transaction};
+use crate::TransactionId;
 
 #[derive(Serialize, Deserialize)]
 #[serde(rename_all = "camelCase")]
@@ -18,6 +19,17 @@ pub(super) struct TransactionJson {
     storage_mass: Option<u64>,
     /// The older name of `storage_mass`.
     mass: Option<u64>,
+    /// The two places in which an id may be stated. It is checked, and never written.
+    #[serde(skip_serializing)]
+    id: Option<TransactionId>,
+    #[serde(skip_serializing)]
+    verbose_data: Option<VerboseJson>,
+}
+
+#[derive(Deserialize)]
+#[serde(rename_all = "camelCase")]
+struct VerboseJson {
+    transaction_id: Option<TransactionId>,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -44,7 +56,19 @@ impl From<Transaction> for TransactionJson {
             compute_budget: compute.budget(),
         };
         let (inputs, mass) = (inputs.into_iter().map(spell).collect(), Some(storage_mass));
-        Self { version, inputs, outputs, lock_time, subnetwork_id, gas, payload, storage_mass: mass, mass }
+        Self {
+            version,
+            inputs,
+            outputs,
+            lock_time,
+            subnetwork_id,
+            gas,
+            payload,
+            storage_mass: mass,
+            mass,
+            id: None,
+            verbose_data: None,
+        }
     }
 }
 
@@ -52,8 +76,19 @@ impl TryFrom<TransactionJson> for Transaction {
     type Error = String;
 
     fn try_from(json: TransactionJson) -> Result<Self, String> {
-        let TransactionJson { version, inputs, outputs, lock_time, subnetwork_id, gas, payload, storage_mass, mass } =
-            json;
+        let TransactionJson {
+            version,
+            inputs,
+            outputs,
+            lock_time,
+            subnetwork_id,
+            gas,
+            payload,
+            storage_mass,
+            mass,
+            id,
+            verbose_data,
+        } = json;
         let storage_mass = match (storage_mass, mass) {
             (Some(new), Some(old)) if new != old => return Err(format!("storageMass is {new} but mass is {old}")),
             (Some(mass), _) | (_, Some(mass)) => mass,
@@ -67,6 +102,11 @@ impl TryFrom<TransactionJson> for Transaction {
             Ok(Input { outpoint, signature_script, sequence, compute })
         };
         let inputs = inputs.into_iter().enumerate().map(read).collect::<Result<_, String>>()?;
-        Ok(Self { version, inputs, outputs, lock_time, subnetwork_id, gas, payload, storage_mass })
+        let tx = Self { version, inputs, outputs, lock_time, subnetwork_id, gas, payload, storage_mass };
+        match id.into_iter().chain(verbose_data.and_then(|data| data.transaction_id)).find(|stated| *stated != tx.id())
+        {
+            Some(stated) => Err(format!("the stated id is {stated}, but the transaction's is {}", tx.id())),
+            None => Ok(tx),
+        }
     }
 }
