@@ -39,5 +39,7 @@ interop: build
 	$(CONFORM) interop $(TARGET)/release/ghostloom sync-from sync-to relay-blocks relay-txs
 	$(CARGO) test --locked --workspace --test nodes -- --ignored
 
-bench: build
+bench:
+	$(CARGO) build --locked --release --workspace --bins
 	$(CONFORM) bench $(TARGET)/release/ghostloom
+	$(TARGET)/release/bench-wallets $(TARGET)/release/ghostloom kaspad
