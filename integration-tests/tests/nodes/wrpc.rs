@@ -12,6 +12,7 @@ use tokio_tungstenite::tungstenite::protocol::frame::coding::CloseCode;
 use tokio_tungstenite::tungstenite::{Error, Message};
 
 use crate::sockets::{miner_address, settings};
+use crate::wallet::{mine, payment};
 
 type Socket = WebSocketStream<TcpStream>;
 
@@ -110,4 +111,21 @@ async fn clients_are_capped_and_end_with_the_node() {
 
     node.stop().await.unwrap();
     assert!(!matches!(socket.next().await, Some(Ok(_))));
+}
+
+#[tokio::test]
+async fn a_subscriber_that_stops_reading_loses_its_connection_though_a_write_is_stuck() {
+    let (node, _folder) = start(1).await;
+    let mut stalled = connect(node.json_address()).await.unwrap();
+    call(&mut stalled, "subscribe", json!({"BlockAdded": {}})).await;
+    mine(&node, 0, &[]).await;
+    let heavy = [payment(&mine(&node, 0, &[]).await, 1, |tx| tx.payload = vec![1; 240_000])];
+    // The one slot is free again only once the subscriber is gone.
+    for nonce in 0..1000 {
+        mine(&node, nonce, &heavy).await;
+        if connect(node.json_address()).await.is_ok() {
+            return assert!(nonce > 60, "cut off after only {nonce} blocks of 480 KB");
+        }
+    }
+    panic!("the subscriber was never cut off");
 }
