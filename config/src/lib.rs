@@ -40,4 +40,6 @@ mod text_file;
 
 pub use args::{Args, Resolved};
 pub use error::ConfigError;
-pub use settings::{LogSettings, P2pSettings, RpcSettings, Settings, StoreSettings};
+pub use settings::{
+    IndexSettings, LogSettings, P2pSettings, RpcSettings, Settings, StoreSettings, StratumSettings, TlsSettings,
+};

@@ -1,6 +1,7 @@
 //! Every option, declared once. One without a doc comment is left out of the help.
 
 use std::convert::Infallible;
+use std::net::SocketAddr;
 use std::num::NonZeroUsize;
 
 use crate::declaration::{AnyOpt, Opt, list, number, options, switch, text};
@@ -51,8 +52,14 @@ options! {
         RPCLISTEN_BORSH: Endpoint = text("rpclisten-borsh", "WHERE", parse::wrpc_endpoint).bare_means("default");
         /// Serve wRPC in JSON, likewise
         RPCLISTEN_JSON: Endpoint = text("rpclisten-json", "WHERE", parse::wrpc_endpoint).bare_means("default");
-        /// Index unspent outputs by address, as wallets need
-        UTXOINDEX: bool = switch("utxoindex");
+        /// Serve the JSON API and the health checks here
+        HTTP: Endpoint = text("http", "IP[:PORT]", parse::endpoint);
+        /// Ask RPC clients for one of the bearer tokens in this file
+        RPC_TOKENS: UserPath = text("rpc-tokens", "FILE", parse::path);
+        /// Serve RPC over TLS, with this PEM certificate chain
+        RPC_TLS_CERT: UserPath = text("rpc-tls-cert", "FILE", parse::path);
+        /// The PEM private key of that certificate
+        RPC_TLS_KEY: UserPath = text("rpc-tls-key", "FILE", parse::path);
         /// The most addresses in all UTXO subscriptions together [default: 1835007]
         MAX_TRACKED_ADDRESSES: usize = number("max-tracked-addresses", "N", parse::count_in::<0, 14_680_063>);
         /// The most clients at once on each RPC port [default: 128]
@@ -61,6 +68,24 @@ options! {
         UNSAFERPC: bool = switch("unsaferpc");
         /// Take mined blocks while not synced, as a new network needs
         ENABLE_UNSYNCED_MINING: bool = switch("enable-unsynced-mining");
+    }
+
+    "Indexes" {
+        /// Index unspent outputs by address, as wallets need
+        UTXOINDEX: bool = switch("utxoindex");
+        /// Index transactions by id
+        TXINDEX: bool = switch("txindex");
+        /// Index accepted transactions by address; turns on --txindex
+        ADDRINDEX: bool = switch("addrindex");
+        /// Serve the transactions that each chain block accepted
+        ACCEPTANCEINDEX: bool = switch("acceptanceindex");
+    }
+
+    "Mining" {
+        /// Take stratum miners here; with no IP, on every interface
+        STRATUM_PORT: SocketAddr = text("stratum-port", "[IP]:PORT", parse::stratum_port);
+        /// Take stratum miners as this YAML file of the bridge says
+        STRATUM_CONFIG: UserPath = text("stratum-config", "FILE", parse::path);
     }
 
     "Peers" {

@@ -1,7 +1,7 @@
 //! Reads the text of one value. No parser rounds, wraps or guesses: it returns the value or what it expected.
 
 use std::convert::Infallible;
-use std::net::{IpAddr, Ipv6Addr, SocketAddr};
+use std::net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr};
 use std::num::NonZeroUsize;
 use std::path::{Path, PathBuf};
 
@@ -129,6 +129,13 @@ pub(crate) fn wrpc_endpoint(text: &str) -> Result<Endpoint, String> {
         address => address,
     };
     endpoint(address).map_err(|_| "expected default, public, or an IP address with an optional port".into())
+}
+
+/// A port alone means every interface, as it does to the stratum bridge that miners know.
+pub(crate) fn stratum_port(text: &str) -> Result<SocketAddr, String> {
+    let port = || text.strip_prefix(':').unwrap_or(text).parse::<u16>().ok();
+    let address = text.parse().ok().or_else(|| port().map(|port| (Ipv4Addr::UNSPECIFIED, port).into()));
+    address.ok_or_else(|| "expected a port with an optional IP address, such as :5555 or 127.0.0.1:5555".into())
 }
 
 pub(crate) fn comment(text: &str) -> Result<String, String> {

@@ -7,9 +7,13 @@ use ghostloom_types::{Network, Params};
 use crate::declaration::{AnyOpt, Opt};
 use crate::error::Fault;
 use crate::parse::{Endpoint, UserPath};
+use crate::settings::http_port;
 use crate::sources::environment::Environment;
 use crate::sources::{Layer, file};
-use crate::{LogSettings, P2pSettings, Resolved, RpcSettings, Settings, StoreSettings, options, text_file};
+use crate::{
+    IndexSettings, LogSettings, P2pSettings, Resolved, RpcSettings, Settings, StoreSettings, StratumSettings,
+    TlsSettings, options, text_file,
+};
 
 pub(crate) fn resolve(flags: Layer, env: &Environment) -> Result<Resolved, Fault> {
     let given = Given { values: Layer::merge(vec![env.layer()?, flags])?, home: env.home() }.over_config_file()?;
@@ -41,10 +45,11 @@ impl Given<'_> {
             appdir: default.appdir,
             log: self.log(default.log)?,
             async_threads: self.values.get(&options::ASYNC_THREADS).or(default.async_threads),
-            rpc: self.rpc(default.rpc, network),
+            rpc: self.rpc(default.rpc, network)?,
             p2p: self.p2p(default.p2p, network)?,
             store: self.store(default.store)?,
-            utxo_index: self.values.get(&options::UTXOINDEX).unwrap_or(default.utxo_index),
+            indexes: self.indexes(default.indexes),
+            stratum: self.stratum(default.stratum)?,
             assume_yes: self.values.get(&options::YES).unwrap_or(default.assume_yes),
             dev,
         })
@@ -94,22 +99,55 @@ impl Given<'_> {
         Ok(LogSettings { filter: self.values.get(&options::LOGLEVEL).unwrap_or(default.filter), dir })
     }
 
-    fn rpc(&self, default: RpcSettings, network: Network) -> RpcSettings {
+    fn rpc(&self, default: RpcSettings, network: Network) -> Result<RpcSettings, Fault> {
         let values = &self.values;
         let address = |option, port| values.get::<Endpoint>(option).map(|endpoint| endpoint.or_port(port));
         let listen = address(&options::RPCLISTEN, network.grpc_port());
         // Zero asks for the default.
         let max_tracked_addresses = values.get(&options::MAX_TRACKED_ADDRESSES).filter(|&count| count > 0);
         let allow_unsynced_mining = values.get(&options::ENABLE_UNSYNCED_MINING);
-        RpcSettings {
+        Ok(RpcSettings {
             listen: listen.or(default.listen).filter(|_| !values.is_on(&options::NOGRPC)),
             borsh_listen: address(&options::RPCLISTEN_BORSH, network.wrpc_borsh_port()).or(default.borsh_listen),
             json_listen: address(&options::RPCLISTEN_JSON, network.wrpc_json_port()).or(default.json_listen),
+            http_listen: address(&options::HTTP, http_port(network)).or(default.http_listen),
+            token_file: self.path(&options::RPC_TOKENS)?.or(default.token_file),
+            tls: self.tls()?.or(default.tls),
             max_tracked_addresses: max_tracked_addresses.unwrap_or(default.max_tracked_addresses),
             max_clients: values.get(&options::RPCMAXCLIENTS).unwrap_or(default.max_clients),
             allow_unsafe: values.get(&options::UNSAFERPC).unwrap_or(default.allow_unsafe),
             allow_unsynced_mining: allow_unsynced_mining.unwrap_or(default.allow_unsynced_mining),
+        })
+    }
+
+    fn tls(&self) -> Result<Option<TlsSettings>, Fault> {
+        let (certificate, key) = (&options::RPC_TLS_CERT, &options::RPC_TLS_KEY);
+        match (self.path(certificate)?, self.path(key)?) {
+            (Some(certificate), Some(key)) => Ok(Some(TlsSettings::new(certificate, key))),
+            (Some(_), None) => Err(Fault::at(self.values.origin(certificate), "needs rpc-tls-key beside it")),
+            (None, Some(_)) => Err(Fault::at(self.values.origin(key), "needs rpc-tls-cert beside it")),
+            (None, None) => Ok(None),
         }
+    }
+
+    fn indexes(&self, default: IndexSettings) -> IndexSettings {
+        let switch = |option, default| self.values.get(option).unwrap_or(default);
+        let transactions = switch(&options::TXINDEX, default.transactions);
+        // Turning the transaction index off takes along an address index that was only a default.
+        let addresses = switch(&options::ADDRINDEX, default.addresses && transactions);
+        IndexSettings {
+            utxos: switch(&options::UTXOINDEX, default.utxos),
+            transactions: transactions || addresses,
+            addresses,
+            acceptance: switch(&options::ACCEPTANCEINDEX, default.acceptance),
+        }
+    }
+
+    fn stratum(&self, default: StratumSettings) -> Result<StratumSettings, Fault> {
+        let config_file = self.path(&options::STRATUM_CONFIG)?;
+        // A file names its own ports.
+        let default_listen = default.listen.filter(|_| config_file.is_none());
+        Ok(StratumSettings { listen: self.values.get(&options::STRATUM_PORT).or(default_listen), config_file })
     }
 
     fn p2p(&self, default: P2pSettings, network: Network) -> Result<P2pSettings, Fault> {

@@ -6,6 +6,8 @@ use std::path::{Path, PathBuf};
 
 use ghostloom_types::{Network, Params};
 
+const DEV_STRATUM_PORT: u16 = 5555;
+
 /// Everything that a node is told at its start.
 ///
 /// ```
@@ -30,8 +32,10 @@ pub struct Settings {
     pub p2p: P2pSettings,
     /// The database.
     pub store: StoreSettings,
-    /// Whether unspent outputs are indexed by address.
-    pub utxo_index: bool,
+    /// The indexes.
+    pub indexes: IndexSettings,
+    /// The embedded stratum bridge.
+    pub stratum: StratumSettings,
     /// Whether every question counts as answered with yes.
     pub assume_yes: bool,
     /// Whether the defaults are those of [`Settings::dev`].
@@ -58,6 +62,12 @@ pub struct RpcSettings {
     pub borsh_listen: Option<SocketAddr>,
     /// The address of wRPC in JSON.
     pub json_listen: Option<SocketAddr>,
+    /// The address of the JSON API.
+    pub http_listen: Option<SocketAddr>,
+    /// The file of bearer tokens; `None` to let everyone in, as kaspad does.
+    pub token_file: Option<PathBuf>,
+    /// The certificate of all the servers; `None` for no encryption.
+    pub tls: Option<TlsSettings>,
     /// The most addresses in the UTXO subscriptions of all clients together.
     pub max_tracked_addresses: usize,
     /// The most clients at once on each server.
@@ -66,6 +76,40 @@ pub struct RpcSettings {
     pub allow_unsafe: bool,
     /// Whether blocks are taken while the node is not synced, as a new network needs.
     pub allow_unsynced_mining: bool,
+}
+
+/// The PEM files of a server that speaks TLS.
+#[derive(Debug, Clone, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct TlsSettings {
+    /// The certificate chain.
+    pub certificate_file: PathBuf,
+    /// The private key.
+    pub key_file: PathBuf,
+}
+
+/// Which indexes are kept.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct IndexSettings {
+    /// Unspent outputs by address.
+    pub utxos: bool,
+    /// Transactions by id.
+    pub transactions: bool,
+    /// Accepted transactions by address. It turns on `transactions`.
+    pub addresses: bool,
+    /// The transactions that each chain block accepted.
+    pub acceptance: bool,
+}
+
+/// Where miners connect. With neither field set, there is no bridge.
+#[derive(Debug, Clone, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct StratumSettings {
+    /// The address of a stratum port.
+    pub listen: Option<SocketAddr>,
+    /// The bridge's YAML file.
+    pub config_file: Option<PathBuf>,
 }
 
 /// Whom the node talks to.
@@ -111,6 +155,9 @@ impl Settings {
                 listen: Some((Ipv4Addr::LOCALHOST, network.grpc_port()).into()),
                 borsh_listen: None,
                 json_listen: None,
+                http_listen: None,
+                token_file: None,
+                tls: None,
                 max_tracked_addresses: 1_835_007,
                 max_clients: 128,
                 allow_unsafe: false,
@@ -123,7 +170,8 @@ impl Settings {
                 user_agent_comments: Vec::new(),
             },
             store: StoreSettings { ram_scale: 1.0, wal_dir: None, cache_bytes: None, reset: false },
-            utxo_index: false,
+            indexes: IndexSettings::default(),
+            stratum: StratumSettings::default(),
             assume_yes: false,
             dev: false,
         }
@@ -134,7 +182,9 @@ impl Settings {
         let mut settings = Self::new(Network::Simnet, appdir);
         settings.dev = true;
         settings.params.skip_proof_of_work = false;
-        settings.utxo_index = true;
+        settings.indexes = IndexSettings { utxos: true, transactions: true, addresses: true, acceptance: true };
+        settings.stratum.listen = Some((Ipv4Addr::LOCALHOST, DEV_STRATUM_PORT).into());
+        settings.rpc.http_listen = Some((Ipv4Addr::LOCALHOST, http_port(Network::Simnet)).into());
         settings.rpc.borsh_listen = Some((Ipv4Addr::LOCALHOST, Network::Simnet.wrpc_borsh_port()).into());
         settings.rpc.json_listen = Some((Ipv4Addr::LOCALHOST, Network::Simnet.wrpc_json_port()).into());
         settings.rpc.allow_unsafe = true;
@@ -147,6 +197,18 @@ impl Settings {
     pub fn data_dir(&self) -> PathBuf {
         network_dir(&self.appdir, self.params.network).join("datadir")
     }
+}
+
+impl TlsSettings {
+    /// Names the two files.
+    pub fn new(certificate_file: impl Into<PathBuf>, key_file: impl Into<PathBuf>) -> Self {
+        Self { certificate_file: certificate_file.into(), key_file: key_file.into() }
+    }
+}
+
+/// It follows those of wRPC, which are 1000 and 2000 above that of gRPC.
+pub(crate) fn http_port(network: Network) -> u16 {
+    network.grpc_port() + 3000
 }
 
 fn network_dir(appdir: &Path, network: Network) -> PathBuf {

@@ -147,7 +147,7 @@ fn dev_changes_only_defaults() {
 fn wallets_get_their_index_and_ports() {
     let wallets =
         run("--simnet --utxoindex --rpclisten-borsh --rpclisten-json=public --max-tracked-addresses=5").unwrap();
-    let (rpc, indexed) = (wallets.settings.rpc, wallets.settings.utxo_index);
+    let (rpc, indexed) = (wallets.settings.rpc, wallets.settings.indexes.utxos);
     assert_eq!((rpc.borsh_listen, rpc.json_listen), (Some(address("127.0.0.1:17510")), Some(address("0.0.0.0:18510"))));
     assert_eq!((indexed, rpc.max_tracked_addresses, wallets.warnings.len()), (true, 5, 0));
     assert_eq!(run("--max-tracked-addresses=0").unwrap().settings.rpc.max_tracked_addresses, 1_835_007);

@@ -7,7 +7,6 @@ use std::{fmt, io};
 
 use ghostloom_config::Settings;
 use ghostloom_dag::{Dag, OpenError, StoreOptions};
-use ghostloom_indexers::UtxoIndex;
 use ghostloom_kaspa::Kaspa;
 use ghostloom_kaspa::wire::KaspaSpec;
 use ghostloom_mempool::{Mempool, MempoolOptions};
@@ -19,7 +18,7 @@ use ghostloom_types::Network;
 
 use crate::node::Parts;
 use crate::servers::Servers;
-use crate::{Node, summary};
+use crate::{Node, bridge, indexes, summary};
 
 /// What a node is handed beside its settings. The defaults are those of the binary.
 #[derive(Default)]
@@ -27,6 +26,7 @@ use crate::{Node, summary};
 pub struct NodeBuilder {
     runtime: Option<Runtime>,
     link: Option<Arc<dyn Link>>,
+    pub(crate) indexes: indexes::Wanted,
 }
 
 /// Why a node did not start. Nothing of it is left running.
@@ -42,6 +42,8 @@ pub enum StartError {
     AddressBook { path: PathBuf, cause: io::Error },
     #[error("cannot start a thread: {0}")]
     Thread(io::Error),
+    #[error("cannot start {what}: {cause}")]
+    Part { what: &'static str, cause: Box<dyn std::error::Error + Send + Sync> },
     #[error(transparent)]
     Open(#[from] OpenError),
     #[error(transparent)]
@@ -77,6 +79,7 @@ impl NodeBuilder {
         // Ports first: a busy one should not cost a reset, or the opening of a large store.
         let (link, p2p_address) = self.link.map_or_else(|| kaspad_link(settings), |link| Ok((link, None)))?;
         let servers = Servers::bind(&settings.rpc).await?;
+        let stratum = bridge::Ports::bind(settings).await?;
         let runtime = self.runtime.map_or_else(Runtime::system, Ok).map_err(StartError::Thread)?;
         let (lifeline, store) = (parts.lifeline.clone(), store_options(settings));
         if settings.store.reset {
@@ -96,13 +99,20 @@ impl NodeBuilder {
         for &address in &settings.p2p.permanent_peers {
             peers.connect(address, true).await?;
         }
-        let utxo_index = settings.utxo_index.then(|| parts.add(UtxoIndex::start(&dag, &store, &runtime, &lifeline)));
-        let mut served =
-            NodeParts::new(dag.clone(), mempool.clone(), kaspa.clone(), peers.clone(), runtime, lifeline.clone());
-        served.utxo_index.clone_from(&utxo_index);
+        let indexes = self.indexes.start(settings, &dag, &store, &runtime, parts)?;
+        let mut served = NodeParts::new(
+            dag.clone(),
+            mempool.clone(),
+            kaspa.clone(),
+            peers.clone(),
+            runtime.clone(),
+            lifeline.clone(),
+        );
+        indexes.serve(&mut served);
         let rpc = servers.start(served, parts);
+        let stratum = stratum.start(settings, &rpc, &runtime, parts).await?;
         parts.spawn("the summary", summary::run(dag.clone(), kaspa.clone(), lifeline));
-        Ok(Node { dag, mempool, kaspa, peers, utxo_index, rpc, p2p_address, parts: std::mem::take(parts) })
+        Ok(Node { dag, mempool, kaspa, peers, indexes, rpc, stratum, p2p_address, parts: std::mem::take(parts) })
     }
 }
 

@@ -25,7 +25,9 @@
 //! # }
 //! ```
 
+mod bridge;
 mod builder;
+mod indexes;
 mod node;
 mod servers;
 mod summary;
@@ -38,5 +40,5 @@ pub use node::Node;
 pub use {
     ghostloom_config as config, ghostloom_dag as dag, ghostloom_kaspa as kaspa, ghostloom_mempool as mempool,
     ghostloom_p2p as p2p, ghostloom_protocols as protocols, ghostloom_rpc_api as rpc, ghostloom_runtime as runtime,
-    ghostloom_types as types,
+    ghostloom_stratum as stratum, ghostloom_types as types, ghostloom_wire as wire,
 };

@@ -5,14 +5,13 @@ use std::net::SocketAddr;
 
 use futures::future::BoxFuture;
 use ghostloom_dag::Dag;
-use ghostloom_indexers::UtxoIndex;
 use ghostloom_kaspa::Kaspa;
 use ghostloom_mempool::Mempool;
 use ghostloom_p2p::Peers;
 use ghostloom_runtime::{Fault, Lifeline};
 
-use crate::NodeBuilder;
 use crate::servers::RpcAddresses;
+use crate::{NodeBuilder, bridge, indexes};
 
 /// A running node. End it with [`Node::stop`]; dropping it stops it too, but blocks the thread meanwhile.
 pub struct Node {
@@ -20,7 +19,8 @@ pub struct Node {
     pub(crate) mempool: Mempool,
     pub(crate) kaspa: Kaspa,
     pub(crate) peers: Peers,
-    pub(crate) utxo_index: Option<UtxoIndex>,
+    pub(crate) indexes: indexes::Running,
+    pub(crate) stratum: bridge::Running,
     pub(crate) rpc: RpcAddresses,
     pub(crate) p2p_address: Option<SocketAddr>,
     pub(crate) parts: Parts,
@@ -58,11 +58,6 @@ impl Node {
     /// The peer manager, to dial further peers.
     pub fn peers(&self) -> &Peers {
         &self.peers
-    }
-
-    /// The index of unspent outputs by address, if the settings turn it on.
-    pub fn utxo_index(&self) -> Option<&UtxoIndex> {
-        self.utxo_index.as_ref()
     }
 
     /// Where the gRPC server listens.

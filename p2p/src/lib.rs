@@ -29,6 +29,7 @@
 //! ```
 
 mod book;
+pub mod discovery;
 mod link;
 mod manager;
 mod outbox;

@@ -75,7 +75,7 @@ fn assert_agreed(answers: &[String]) {
 
 async fn start(folder: &std::path::Path) -> Node {
     let mut settings = settings(folder);
-    (settings.params, settings.utxo_index) = (settings.params.with_overrides(OVERRIDES).unwrap(), true);
+    (settings.params, settings.indexes.utxos) = (settings.params.with_overrides(OVERRIDES).unwrap(), true);
     Node::builder().start(settings).await.unwrap()
 }
 

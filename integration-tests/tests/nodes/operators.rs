@@ -14,7 +14,7 @@ use crate::wallet::{Stream, mine, next_block, open_address, payment};
 
 async fn start(folder: &Path, adjust: impl FnOnce(&mut Settings)) -> (Node, Stream) {
     let mut settings = settings(folder);
-    (settings.utxo_index, settings.params.blockrate.coinbase_maturity) = (true, 2);
+    (settings.indexes.utxos, settings.params.blockrate.coinbase_maturity) = (true, 2);
     adjust(&mut settings);
     let node = Node::builder().start(settings).await.unwrap();
     let stream = Stream::open(node.rpc_address().unwrap()).await;
@@ -74,7 +74,7 @@ async fn the_supply_is_the_sum_of_all_utxos_through_high_fees_reorganisations_an
 
         // Every other time, the index is off while more blocks come.
         node.stop().await.unwrap();
-        (node, _) = start(folders[0].path(), |settings| settings.utxo_index = round % 2 == 0).await;
+        (node, _) = start(folders[0].path(), |settings| settings.indexes.utxos = round % 2 == 0).await;
         mine_chain(&node, 1, 2).await;
         node.stop().await.unwrap();
         (node, stream) = start(folders[0].path(), |_| {}).await;
@@ -98,7 +98,7 @@ async fn the_reported_supply_holds_its_peak_while_fees_are_on_their_way_to_a_min
 async fn a_node_without_a_whole_index_gives_no_balance_and_is_not_synced() {
     let folder = tempfile::tempdir().unwrap();
     let balance = || proto::GetBalanceByAddressRequestMessage { address: open_address(1).to_string() };
-    let (node, mut stream) = start(folder.path(), |settings| settings.utxo_index = false).await;
+    let (node, mut stream) = start(folder.path(), |settings| settings.indexes.utxos = false).await;
     let fresh = stream
         .call(proto::GetBlockTemplateRequestMessage { pay_address: balance().address, ..Default::default() })
         .await;

@@ -1,9 +1,12 @@
 //! The `ghostloom` binary. With no subcommand it runs the node.
 
+mod bridge;
+mod db;
 mod dev;
 mod logging;
 mod mine;
 mod miner;
+mod rpc;
 mod run;
 mod signals;
 
@@ -27,20 +30,35 @@ struct Cli {
 
 #[derive(clap::Subcommand)]
 enum Command {
-    /// Mine with the CPU, through the gRPC port of a Ghostloom or kaspad node
-    Mine(mine::Args),
+    /// Run the stratum bridge against a Ghostloom or kaspad node
+    Bridge(Box<bridge::Args>),
+    /// Work on the data folder of a stopped node
+    Db(Box<db::Args>),
+    /// Mine with the CPU, through a node's gRPC port or a stratum port
+    Mine(Box<mine::Args>),
+    /// Call a method of a running node
+    Rpc(Box<rpc::Args>),
+}
+
+impl Command {
+    fn run(self) -> anyhow::Result<()> {
+        match self {
+            Self::Bridge(args) => bridge::main(*args),
+            Self::Db(args) => db::main(*args),
+            Self::Mine(args) => mine::main(*args),
+            Self::Rpc(args) => rpc::main(*args),
+        }
+    }
 }
 
 fn main() -> ExitCode {
     let (cause, status) = match Cli::try_parse() {
         Err(help) if !help.use_stderr() => help.exit(),
         Err(error) => (usage_error(&error), 2),
-        Ok(Cli { command, node }) => {
-            match command.map_or_else(|| run::main(&node), |Command::Mine(args)| mine::main(args)) {
-                Ok(()) => return ExitCode::SUCCESS,
-                Err(error) => (format!("error: {error:#}"), 1),
-            }
-        }
+        Ok(Cli { command, node }) => match command.map_or_else(|| run::main(&node), Command::run) {
+            Ok(()) => return ExitCode::SUCCESS,
+            Err(error) => (format!("error: {error:#}"), 1),
+        },
     };
     drop(writeln!(std::io::stderr(), "{cause}"));
     ExitCode::from(status)

@@ -3,7 +3,7 @@
 use std::io::{IsTerminal, Write};
 
 use anyhow::{Context, bail};
-use ghostloom::config::Args;
+use ghostloom::config::{Args, Resolved};
 use ghostloom::runtime::Runtime;
 use ghostloom::{Node, Settings};
 
@@ -14,7 +14,10 @@ use crate::{dev, signals};
 const OPEN_FILES: u64 = 65_536;
 
 pub(crate) fn main(args: &Args) -> anyhow::Result<()> {
-    let resolved = args.resolve(std::env::vars_os())?;
+    with_settings(&args.resolve(std::env::vars_os())?)
+}
+
+pub(crate) fn with_settings(resolved: &Resolved) -> anyhow::Result<()> {
     let (settings, log_files) = (&resolved.settings, logging::start(&resolved.settings.log.filter)?);
     if settings.store.reset && !settings.assume_yes {
         confirm_reset(settings)?;

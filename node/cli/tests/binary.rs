@@ -21,7 +21,14 @@ fn ghostloom() -> Command {
 fn node(appdir: &Path, flags: &[&str]) -> Command {
     let mut command = ghostloom();
     command.arg(format!("--appdir={}", appdir.display())).args(["--nodnsseed", "--disable-upnp"]).args(flags);
-    let ports = ["KASPAD_LISTEN", "KASPAD_RPCLISTEN", "KASPAD_RPCLISTEN_BORSH", "KASPAD_RPCLISTEN_JSON"];
+    let ports = [
+        "KASPAD_LISTEN",
+        "KASPAD_RPCLISTEN",
+        "KASPAD_RPCLISTEN_BORSH",
+        "KASPAD_RPCLISTEN_JSON",
+        "KASPAD_HTTP",
+        "KASPAD_STRATUM_PORT",
+    ];
     command.envs(ports.map(|variable| (variable, "127.0.0.1:0")));
     command
 }

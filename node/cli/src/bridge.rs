@@ -1,0 +1,8 @@
+//! `ghostloom bridge` runs the stratum bridge.
+
+#[derive(clap::Args)]
+pub(crate) struct Args {}
+
+pub(crate) fn main(_: Args) -> anyhow::Result<()> {
+    anyhow::bail!("this command is not in this release")
+}

@@ -1,0 +1,8 @@
+//! `ghostloom db` works on the data folder of a stopped node.
+
+#[derive(clap::Args)]
+pub(crate) struct Args {}
+
+pub(crate) fn main(_: Args) -> anyhow::Result<()> {
+    anyhow::bail!("this command is not in this release")
+}

@@ -1,0 +1,1 @@
+//! Finds other nodes by discovery v4.

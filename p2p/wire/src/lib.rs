@@ -1,0 +1,1 @@
+//! Frames, base packets and signed discovery packets.

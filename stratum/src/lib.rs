@@ -1,0 +1,1 @@
+//! A stratum bridge for Kaspa.
