@@ -60,14 +60,19 @@ impl Listener {
             }
         };
         futures::future::select(pin!(tasks.lifeline.stopping()), pin!(accepting)).await;
-        tasks.tracker.close();
-        tasks.tracker.wait().await;
+        tasks.ended().await;
     }
 }
 
 impl Tasks {
     pub(crate) fn new(lifeline: Lifeline) -> Self {
         Self { tracker: TaskTracker::new(), lifeline }
+    }
+
+    /// Resolves once all tasks are dropped.
+    pub(crate) async fn ended(&self) {
+        self.tracker.close();
+        self.tracker.wait().await;
     }
 
     /// Runs a task until it ends or the node stops.

@@ -7,7 +7,7 @@
 //!   schema when the crate is built, so no method can be missing from them.
 //! - `From` and `TryFrom` lead between the wire form and the values of [`ghostloom_types`]. They check
 //!   that a value can be represented, not that it is valid, and leave verbose data to the server.
-//! - [`Client`] shares one stream among many tasks.
+//! - [`Client`] shares one stream among many tasks. A [`Connector`] makes one with a token, over TLS or in process.
 //!
 //! ```
 //! use ghostloom_rpc_api::{Method, Response, proto};
@@ -30,7 +30,7 @@ mod convert;
 mod envelope;
 mod rejection;
 
-pub use client::{BlockTemplate, Client, ClientError, NewBlockTemplates};
+pub use client::{BlockTemplate, Client, ClientError, Connector, ConnectorError, Credentials, NewBlockTemplates};
 pub use convert::ConvertError;
 pub use envelope::{Method, Request, Response};
 pub use rejection::BlockRejection;

@@ -6,13 +6,14 @@ use std::io;
 use std::net::SocketAddr;
 use std::sync::{Arc, Weak};
 
-use futures::FutureExt;
+use futures::{FutureExt, StreamExt};
+use ghostloom_rpc_api::Connector;
 use ghostloom_rpc_api::proto::KaspadRequest;
 use ghostloom_rpc_api::proto::rpc_server::{Rpc, RpcServer};
 use ghostloom_runtime::Lifeline;
 use hyper_util::rt::{TokioExecutor, TokioIo};
 use hyper_util::service::TowerToHyperService;
-use tokio::net::TcpStream;
+use tokio::io::{AsyncRead, AsyncWrite};
 use tokio::sync::Semaphore;
 use tonic::codec::CompressionEncoding;
 use tonic::{Request, Response, Status, Streaming};
@@ -57,13 +58,34 @@ impl GrpcServer {
 
     /// Serves until `lifeline` stops, and then ends every connection.
     pub async fn serve(self, service: Arc<Service>, lifeline: Lifeline) {
-        let streams = Arc::new(Semaphore::new(self.max_clients.min(Semaphore::MAX_PERMITS)));
-        let gateway = Arc::new(Gateway { service: Arc::downgrade(&service), streams, tasks: Tasks::new(lifeline) });
+        let gateway = Gateway::new(&service, self.max_clients, lifeline);
         self.listener.serve(&gateway.tasks, |socket| serve_connection(socket, Arc::clone(&gateway))).await;
     }
 }
 
-async fn serve_connection(socket: TcpStream, gateway: Arc<Gateway>) {
+impl Service {
+    /// A way in for this process, which needs no port and no token, and the task that serves it until the node stops.
+    pub fn serve_in_process(self: Arc<Self>) -> (Connector, impl Future<Output = ()> + Send + use<>) {
+        let (connector, mut incoming) = Connector::in_process();
+        let serving = async move {
+            let gateway = Gateway::new(&self, usize::MAX, self.node.lifeline.clone());
+            let pipes = futures::stream::poll_fn(move |cx| incoming.poll_recv(cx));
+            let accept = |pipe| std::future::ready(gateway.tasks.spawn(serve_connection(pipe, Arc::clone(&gateway))));
+            pipes.chain(futures::stream::pending()).take_until(self.node.lifeline.stopping()).for_each(accept).await;
+            gateway.tasks.ended().await;
+        };
+        (connector, serving)
+    }
+}
+
+impl Gateway {
+    fn new(service: &Arc<Service>, max_streams: usize, lifeline: Lifeline) -> Arc<Self> {
+        let streams = Arc::new(Semaphore::new(max_streams.min(Semaphore::MAX_PERMITS)));
+        Arc::new(Self { service: Arc::downgrade(service), streams, tasks: Tasks::new(lifeline) })
+    }
+}
+
+async fn serve_connection(socket: impl AsyncRead + AsyncWrite + Unpin, gateway: Arc<Gateway>) {
     let server = RpcServer::from_arc(gateway)
         .accept_compressed(CompressionEncoding::Gzip)
         .send_compressed(CompressionEncoding::Gzip)

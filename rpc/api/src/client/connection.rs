@@ -15,7 +15,7 @@ use tonic::Streaming;
 use tonic::codec::CompressionEncoding;
 use tonic::transport::Channel;
 
-use super::ClientError;
+use super::{ClientError, Credentials};
 use crate::proto::rpc_client::RpcClient;
 use crate::proto::{KaspadRequest, KaspadResponse, RequestPayload, ResponsePayload};
 
@@ -44,8 +44,8 @@ struct Calls {
 }
 
 impl Connection {
-    pub(super) async fn open(channel: Channel) -> Result<Self, ClientError> {
-        let mut stub = RpcClient::new(channel)
+    pub(super) async fn open(channel: Channel, credentials: Credentials) -> Result<Self, ClientError> {
+        let mut stub = RpcClient::with_interceptor(channel, credentials)
             .accept_compressed(CompressionEncoding::Gzip)
             .max_decoding_message_size(MAX_RESPONSE_BYTES);
         let (requests, outbox) = mpsc::channel(MAX_PENDING);

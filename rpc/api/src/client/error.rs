@@ -1,7 +1,6 @@
 //! The ways in which a call fails.
 
 use std::error::Error;
-use std::net::SocketAddr;
 use std::time::Duration;
 
 use crate::{BlockRejection, ConvertError, Method};
@@ -15,7 +14,10 @@ use crate::{BlockRejection, ConvertError, Method};
 pub enum ClientError {
     /// No connection was made.
     #[error("cannot reach a node at {address}: {cause}")]
-    Unreachable { address: SocketAddr, cause: String },
+    Unreachable { address: String, cause: String },
+    /// The node wants a token, and got none that it knows. Trying again will not help.
+    #[error("the node did not let us in: {cause}")]
+    Unauthenticated { cause: String },
     /// The stream could not be opened, or has ended. A pending request may still have taken effect.
     #[error("the stream to the node is closed: {cause}")]
     Disconnected { cause: String },
@@ -43,7 +45,10 @@ impl ClientError {
             None if status.message().is_empty() => status.code().to_string(),
             None => status.message().to_owned(),
         };
-        Self::Disconnected { cause }
+        match status.code() {
+            tonic::Code::Unauthenticated => Self::Unauthenticated { cause },
+            _ => Self::Disconnected { cause },
+        }
     }
 }
 

@@ -1,6 +1,7 @@
 //! The typed client.
 
 mod connection;
+mod connector;
 mod error;
 
 use std::net::SocketAddr;
@@ -10,19 +11,16 @@ use std::time::Duration;
 use ghostloom_types::{Address, Block, Hash};
 use tokio::sync::watch;
 use tokio::time::timeout;
-use tonic::transport::{Channel, Endpoint};
+use tonic::transport::Channel;
 
 use self::connection::Connection;
+pub use self::connector::{Connector, ConnectorError, Credentials};
 pub use self::error::ClientError;
-use self::error::root_cause;
 use crate::convert::required;
 use crate::{BlockRejection, Method, Request, Response, proto};
 
 /// The limit on connecting and, unless it is changed, on each call.
 const DEFAULT_TIMEOUT: Duration = Duration::from_secs(30);
-
-/// Without pings, a subscriber would wait for ever on a node whose machine has vanished.
-const PING_INTERVAL: Duration = Duration::from_secs(30);
 
 /// A connection to a node. Clones share one stream, which closes when the last of them is dropped.
 ///
@@ -67,18 +65,19 @@ pub struct NewBlockTemplates {
 }
 
 impl Client {
-    /// Connects to a node's gRPC address, giving up after 30 seconds.
+    /// Connects to a node's gRPC address, giving up after 30 seconds. For a token or TLS, see [`Connector`].
     pub async fn connect(address: SocketAddr) -> Result<Self, ClientError> {
-        let unreachable = |error| ClientError::Unreachable { address, cause: root_cause(&error) };
-        let endpoint = Endpoint::from_shared(format!("http://{address}")).map_err(unreachable)?;
-        let endpoint = endpoint.connect_timeout(DEFAULT_TIMEOUT).http2_keep_alive_interval(PING_INTERVAL);
-        Self::from_channel(endpoint.connect().await.map_err(unreachable)?).await
+        Connector::from(address).connect().await
     }
 
-    /// Opens the stream on a channel of the caller's making, such as one to a host name or in memory.
+    /// Opens the stream on a channel of the caller's making.
     pub async fn from_channel(channel: Channel) -> Result<Self, ClientError> {
+        Self::open(channel, Credentials::default()).await
+    }
+
+    async fn open(channel: Channel, credentials: Credentials) -> Result<Self, ClientError> {
         let silent = |_| ClientError::Disconnected { cause: format!("it did not open within {DEFAULT_TIMEOUT:?}") };
-        let connection = timeout(DEFAULT_TIMEOUT, Connection::open(channel)).await.map_err(silent)??;
+        let connection = timeout(DEFAULT_TIMEOUT, Connection::open(channel, credentials)).await.map_err(silent)??;
         Ok(Self { connection: Arc::new(connection), timeout: DEFAULT_TIMEOUT })
     }
 
@@ -86,6 +85,13 @@ impl Client {
     #[must_use]
     pub fn with_timeout(self, timeout: Duration) -> Self {
         Self { timeout, ..self }
+    }
+
+    /// Resolves when the stream has ended, with the reason. A node that vanishes is noticed within a minute.
+    pub async fn closed(&self) -> ClientError {
+        let mut signal = self.connection.new_templates();
+        while signal.changed().await.is_ok() {}
+        self.connection.failure()
     }
 
     /// Calls any method. A response that carries an error becomes [`ClientError::Refused`].
