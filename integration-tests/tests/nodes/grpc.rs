@@ -130,3 +130,17 @@ async fn a_bad_or_extra_stream_is_ended_and_harms_no_other() {
     assert!(exchange(&node, Vec::new()).await.remove(0).unwrap_err().message().contains("full capacity"));
     client.call(proto::PingRequestMessage {}).await.unwrap();
 }
+
+#[tokio::test(start_paused = true)]
+async fn a_client_in_the_process_needs_no_port_and_learns_that_the_node_has_stopped() {
+    crate::lab::run(async |lab| {
+        let node = lab.node(1).await;
+        let (client, connector) = (node.client().await.unwrap(), node.connector().clone());
+        let mined = lab.mine(&node, 1, 1).await;
+        assert_eq!(client.sink().await, Ok(mined[0].header.hash()));
+        node.stop().await.unwrap();
+        assert!(matches!(client.closed().await, ClientError::Disconnected { .. }));
+        assert!(matches!(connector.connect().await, Err(ClientError::Unreachable { .. })));
+    })
+    .await;
+}
