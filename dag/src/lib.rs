@@ -54,10 +54,10 @@ pub use events::{Event, Events, VirtualChange};
 pub use handle::Dag;
 pub use ledger::{AcceptedTransaction, ScriptCounts, UtxoDiff};
 pub use reader::{
-    BlockAcceptance, BlockSummary, ChainPath, DagState, Funded, Funding, LaneProof, Mergeset, Page, Pending,
-    QueryError, RecentSpan, SettledTransaction, Snapshot,
+    BlockAcceptance, BlockSummary, ChainPath, DagState, ExportCursor, Funded, Funding, LaneProof, MAX_PAGE_ITEMS,
+    Mergeset, Page, Paged, Pending, QueryError, RecentSpan, SettledTransaction, Snapshot, Span, Transfer,
 };
 pub use rules::sequencing::lane_key;
 pub use status::BlockStatus;
-pub use store::{OpenError, StoreError, StoreOptions, erase};
+pub use store::{FolderLock, OpenError, StoreError, StoreOptions, erase};
 pub use totals::Totals;

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use ghostloom_types::{CoinbasePayload, Hash, MuHash, SubnetworkId, Transaction, TransactionId, UtxoEntry, merkle};
+use ghostloom_types::{CoinbasePayload, Hash, MuHash, SubnetworkId, Transaction, UtxoEntry, merkle};
 
 use super::lanes::{Lane, Touch};
 use super::{AcceptedTransaction, ChainState, Fork, Ledger, MergedBlock, Scripts, UtxoDiff};
@@ -84,16 +84,16 @@ pub(crate) fn accept(ledger: &mut Ledger<'_>, block: &Node) -> Result<Outcome> {
 /// The change that a UTXO-valid block made to its selected parent's set.
 pub(crate) fn recorded_diff(view: &impl View, block: &Node) -> Result<UtxoDiff> {
     let mut diff = UtxoDiff::default();
-    replay(view, block, |_, id, tx, spent| diff.accept(id, tx, spent, block.daa_score))?;
+    replay(view, block, |_, accepted, tx, spent| diff.accept(accepted.id, tx, spent, block.daa_score))?;
     Ok(diff)
 }
 
-/// Visits what a UTXO-valid block accepted, in order: the merged block, the id, the transaction and
+/// Visits what a UTXO-valid block accepted, in order: the merged block, the record, the transaction and
 /// the entries that it spent.
 pub(crate) fn replay(
     view: &impl View,
     block: &Node,
-    mut visit: impl FnMut(BlockId, TransactionId, &Transaction, &mut dyn Iterator<Item = UtxoEntry>),
+    mut visit: impl FnMut(BlockId, AcceptedTransaction, &Transaction, &mut dyn Iterator<Item = UtxoEntry>),
 ) -> Result<()> {
     let mut spent = view.get::<SpentEntries>(&block.id)?.unwrap_or_default().into_iter();
     for merged in view.require::<Acceptances>(&block.id)?.into_iter().filter(|merged| !merged.accepted.is_empty()) {
@@ -106,10 +106,10 @@ pub(crate) fn replay(
             loaded = view.require::<Bodies>(&merged.block)?;
             &loaded
         };
-        for AcceptedTransaction { id, index } in merged.accepted {
+        for accepted @ AcceptedTransaction { id, index } in merged.accepted {
             let tx = transactions.get(index as usize).filter(|tx| tx.inputs.len() <= spent.len());
             let tx = tx.ok_or_else(|| StoreError::Damaged(format!("the record of transaction {id} is incomplete")))?;
-            visit(merged.block, id, tx, &mut spent.by_ref().take(tx.inputs.len()));
+            visit(merged.block, accepted, tx, &mut spent.by_ref().take(tx.inputs.len()));
         }
     }
     Ok(())

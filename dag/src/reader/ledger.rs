@@ -3,11 +3,10 @@
 use std::sync::Arc;
 
 use ghostloom_types::{
-    Block, CoinbasePayload, CoinbasePayloadError, Hash, Header, Outpoint, ScriptPublicKey, Transaction, TransactionId,
-    UtxoEntry,
+    Block, CoinbasePayload, CoinbasePayloadError, Hash, Header, Outpoint, ScriptPublicKey, UtxoEntry,
 };
 
-use super::{BlockSummary, QueryError, Snapshot};
+use super::{QueryError, Snapshot};
 use crate::graph::{Node, chain};
 use crate::ledger;
 use crate::rules::sequencing;
@@ -23,20 +22,6 @@ pub struct BlockAcceptance {
     pub block: Hash,
     /// Its accepted transactions, in block order.
     pub accepted: Vec<AcceptedTransaction>,
-}
-
-/// An accepted transaction in full.
-#[derive(Debug, Clone, PartialEq, Eq)]
-#[non_exhaustive]
-pub struct SettledTransaction {
-    /// The merged block that it was accepted from.
-    pub block: BlockSummary,
-    /// Its id.
-    pub id: TransactionId,
-    /// The transaction.
-    pub transaction: Transaction,
-    /// The entry that each input spent.
-    pub spent: Vec<UtxoEntry>,
 }
 
 /// The state of one lane as of a chain block, with all that is needed to rebuild that block's
@@ -90,18 +75,6 @@ impl Snapshot {
         records.into_iter().map(name).collect()
     }
 
-    /// The transactions that a UTXO-valid block accepts, in order, with what they spend.
-    pub fn accepted_transactions(&self, hash: &Hash) -> Result<Vec<SettledTransaction>, QueryError> {
-        let (view, mut settled) = (self.view(), Vec::new());
-        ledger::replay(view, &*self.utxo_valid(hash)?, |merged, id, transaction, spent| {
-            settled.push((merged, id, transaction.clone(), spent.collect()));
-        })?;
-        let describe = |(merged, id, transaction, spent)| {
-            Ok(SettledTransaction { block: BlockSummary::of(&*view.node(merged)?), id, transaction, spent })
-        };
-        settled.into_iter().map(describe).collect()
-    }
-
     /// From the UTXO set of a UTXO-valid block's selected parent to its own.
     pub fn utxo_diff(&self, hash: &Hash) -> Result<UtxoDiff, QueryError> {
         Ok(ledger::recorded_diff(self.view(), &*self.utxo_valid(hash)?)?)
@@ -120,7 +93,7 @@ impl Snapshot {
         self.virtual_block().supply_dip
     }
 
-    fn utxo_valid(&self, hash: &Hash) -> Result<Arc<Node>, QueryError> {
+    pub(super) fn utxo_valid(&self, hash: &Hash) -> Result<Arc<Node>, QueryError> {
         match self.find(hash)? {
             (id, BlockStatus::UtxoValid) => Ok(self.view().node(id)?),
             _ => Err(QueryError::NotUtxoValid(*hash)),

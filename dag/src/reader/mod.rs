@@ -1,9 +1,12 @@
 //! Reading the DAG. A reader sees one committed state, and never waits for the writer.
 
 mod blocks;
+mod export;
 mod history;
 mod ledger;
+mod paged;
 mod pending;
+mod transactions;
 mod walks;
 
 use std::fmt;
@@ -12,9 +15,13 @@ use std::sync::{Arc, Weak};
 use ghostloom_types::{Hash, Params, Work};
 
 pub use self::blocks::Mergeset;
+pub use self::export::ExportCursor;
 pub use self::history::RecentSpan;
-pub use self::ledger::{BlockAcceptance, LaneProof, SettledTransaction};
+pub use self::ledger::{BlockAcceptance, LaneProof};
+use self::paged::page_size;
+pub use self::paged::{MAX_PAGE_ITEMS, Paged};
 pub use self::pending::{Funded, Funding, Pending};
+pub use self::transactions::{SettledTransaction, Span, Transfer};
 pub use self::walks::{ChainPath, Page};
 use crate::consensus::{Consensus, VirtualBlock};
 use crate::graph::{BlockId, Node};
@@ -96,6 +103,14 @@ pub enum QueryError {
     NotUtxoValid(Hash),
     #[error("block {low} is not in the selected chain of {high}")]
     NotInChain { low: Hash, high: Hash },
+    #[error("block {0} is not in the selected chain")]
+    NotChainBlock(Hash),
+    #[error("a reorganisation has undone the cursor: block {0} has left the selected chain; start again without it")]
+    CursorUndone(Hash),
+    #[error("the cursor is not one that a page of this list gave")]
+    ForeignCursor,
+    #[error("block {block} has no transaction of {} bytes at offset {}", span.len, span.offset)]
+    NoTransactionAt { block: Hash, span: Span },
     #[error("the answer has more than {max} blocks")]
     TooMany { max: usize },
     #[error(transparent)]

@@ -3,10 +3,10 @@
 use std::path::PathBuf;
 use std::sync::Arc;
 
-use ghostloom_types::Params;
+use ghostloom_types::{Outpoint, Params, UtxoEntry};
 use rocksdb::{BlockBasedOptions, Cache, ColumnFamily, DB, DBCompressionType, Options, ReadOptions, WriteBatch};
 
-use super::tables::{Column, Key, RawKey, Table};
+use super::tables::{Column, Key, RawKey, Table, Utxos};
 use super::{OpenError, Result, StoreError, View, decode, folder};
 use crate::graph::BlockId;
 
@@ -45,7 +45,7 @@ impl StoreOptions {
 pub(crate) struct Database {
     db: DB,
     /// Declared after `db`, so that the folder is released only once that is closed.
-    _claim: folder::Claim,
+    _claim: folder::FolderLock,
 }
 
 impl Database {
@@ -119,7 +119,11 @@ fn column_options(column: Column, settings: &StoreOptions, cache: &Cache) -> Opt
     match column {
         Column::Graph => table.set_bloom_filter(10.0, false),
         // Neighbouring headers repeat each other's parents, which only a large block can exploit.
-        Column::Blocks => table.set_block_size(32 * 1024),
+        Column::Blocks => {
+            table.set_block_size(32 * 1024);
+            // The tables' ranges overlap in every file, and a miss would unpack a whole body.
+            table.set_bloom_filter(10.0, false);
+        }
         Column::Hashes | Column::Utxos => {
             table.set_bloom_filter(10.0, false);
             options.set_memtable_whole_key_filtering(true);
@@ -156,13 +160,38 @@ impl Frozen {
         })
         .collect()
     }
+
+    /// The stored UTXO set in the order of outpoints, from just after one.
+    pub(crate) fn utxos_after(&self, after: Option<Outpoint>) -> impl Iterator<Item = Result<(Outpoint, UtxoEntry)>> {
+        let mut range = ReadOptions::default();
+        range.set_iterate_range(rocksdb::PrefixRange([Utxos::PREFIX]));
+        if let Some(after) = after {
+            range.set_iterate_lower_bound([Utxos::raw_key(&after).as_slice(), &[0]].concat());
+        }
+        // A scan must not push out what the writer needs.
+        range.fill_cache(false);
+        let family = self.borrow_owner().family(Utxos::COLUMN);
+        self.borrow_dependent().iterator_cf_opt(family, range, rocksdb::IteratorMode::Start).map(|row| {
+            let (key, value) = row.map_err(failed)?;
+            let outpoint = key.split_last_chunk().and_then(|(rest, index)| {
+                Some(Outpoint { transaction_id: rest.get(1..)?.try_into().ok()?, index: u32::from_be_bytes(*index) })
+            });
+            let outpoint = outpoint.ok_or_else(|| StoreError::Damaged("a key of Utxos is no outpoint".into()))?;
+            Ok((outpoint, decode::<Utxos>(&outpoint, &value)?))
+        })
+    }
+
+    /// Shows a row's stored bytes to `read`, without copying them.
+    pub(crate) fn with_bytes<T: Table, R>(&self, key: &T::Key, read: impl FnOnce(&[u8]) -> R) -> Result<Option<R>> {
+        let family = self.borrow_owner().family(T::COLUMN);
+        let bytes = self.borrow_dependent().get_pinned_cf(family, T::raw_key(key)).map_err(failed)?;
+        Ok(bytes.map(|bytes| read(&bytes)))
+    }
 }
 
 impl View for Frozen {
     fn get<T: Table>(&self, key: &T::Key) -> Result<Option<T::Value>> {
-        let family = self.borrow_owner().family(T::COLUMN);
-        let bytes = self.borrow_dependent().get_pinned_cf(family, T::raw_key(key)).map_err(failed)?;
-        bytes.map(|bytes| decode::<T>(key, &bytes)).transpose()
+        self.with_bytes::<T, _>(key, |bytes| decode::<T>(key, bytes))?.transpose()
     }
 }
 

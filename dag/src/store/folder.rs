@@ -28,6 +28,8 @@ const LOST_AND_FOUND: &str = "lost+found";
 pub enum OpenError {
     #[error("the data folder {path:?} is in use by another process")]
     Locked { path: PathBuf },
+    #[error("there is no node's data in {path:?}; name the network and the folder as for the node")]
+    Missing { path: PathBuf },
     #[error("the data folder {path:?} holds another program's files, such as kaspad's; choose an empty folder")]
     Foreign { path: PathBuf },
     #[error("the data folder {path:?} has format {found}, from a newer release; this one reads format {FORMAT}")]
@@ -63,13 +65,28 @@ struct Label {
     params: serde_json::Map<String, serde_json::Value>,
 }
 
-/// Keeps other processes out of a folder until it is dropped.
-pub(super) struct Claim {
+/// Keeps nodes out of a data folder until it is dropped.
+#[derive(Debug)]
+pub struct FolderLock {
     _locked: File,
 }
 
+impl FolderLock {
+    /// Locks the folder of a stopped node, to work on what is kept beside the DAG. One that is missing, in
+    /// use, not ours or of a newer format is refused untouched.
+    pub fn acquire(path: &Path) -> Result<Self, OpenError> {
+        let missing = || OpenError::Missing { path: path.to_owned() };
+        if !path.try_exists().map_err(io_error(path))? {
+            return Err(missing());
+        }
+        let held = lock(path)?;
+        check_format(path, &read_label(path)?.ok_or_else(missing)?)?;
+        Ok(held)
+    }
+}
+
 /// Locks the folder, and checks that it is ours or labels it if it is empty.
-pub(super) fn claim(settings: &StoreOptions, params: &Params) -> Result<Claim, OpenError> {
+pub(super) fn claim(settings: &StoreOptions, params: &Params) -> Result<FolderLock, OpenError> {
     let path = &settings.path;
     let claim = lock(path)?;
     let ours = Label {
@@ -114,11 +131,11 @@ fn remove_all_but_label(path: &Path) -> io::Result<()> {
     Ok(())
 }
 
-fn lock(path: &Path) -> Result<Claim, OpenError> {
+fn lock(path: &Path) -> Result<FolderLock, OpenError> {
     // Locking the folder itself leaves no file behind in one that turns out not to be ours.
     let folder = fs::create_dir_all(path).and_then(|()| File::open(path)).map_err(io_error(path))?;
     match folder.try_lock() {
-        Ok(()) => Ok(Claim { _locked: folder }),
+        Ok(()) => Ok(FolderLock { _locked: folder }),
         Err(TryLockError::WouldBlock) => Err(OpenError::Locked { path: path.to_owned() }),
         Err(TryLockError::Error(cause)) => Err(io_error(path)(cause)),
     }
@@ -146,7 +163,7 @@ fn write_label(path: &Path, label: &Label) -> io::Result<()> {
     File::open(path)?.sync_all()
 }
 
-fn compare(path: &Path, text: &[u8], ours: Label) -> Result<(), OpenError> {
+fn check_format(path: &Path, text: &[u8]) -> Result<(), OpenError> {
     /// All that a label of any later format is sure to have.
     #[derive(Deserialize)]
     struct Version {
@@ -156,6 +173,11 @@ fn compare(path: &Path, text: &[u8], ours: Label) -> Result<(), OpenError> {
     if format > FORMAT {
         return Err(OpenError::NewerFormat { path: path.to_owned(), found: format });
     }
+    Ok(())
+}
+
+fn compare(path: &Path, text: &[u8], ours: Label) -> Result<(), OpenError> {
+    check_format(path, text)?;
     let found: Label = serde_json::from_slice(text).map_err(label_error(path))?;
     let path = path.to_owned();
     if found.network != ours.network {

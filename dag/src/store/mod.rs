@@ -20,7 +20,7 @@ pub(crate) use self::codec::{Codec, record, stored_as};
 pub use self::database::StoreOptions;
 pub(crate) use self::database::{Database, Frozen};
 pub(crate) use self::draft::Draft;
-pub use self::folder::{OpenError, erase};
+pub use self::folder::{FolderLock, OpenError, erase};
 use self::tables::{Bodies, Headers, Ids, Nodes, Statuses, Table};
 use crate::BlockStatus;
 use crate::body::Body;
