@@ -1,16 +1,14 @@
 //! Brings one index up to a snapshot of the DAG, a bounded step at a time.
 
-use std::fs;
-use std::path::Path;
-
 use ghostloom_dag::{BlockStatus, Snapshot};
 use ghostloom_types::Hash;
 
+use crate::folder::Folder;
 use crate::indexer::{Result, failed};
 use crate::{Indexer, Rows};
 
 /// A step ends after this many blocks of either kind, or once it has changed this many rows.
-const BLOCKS_PER_STEP: u64 = 2048;
+const BLOCKS_PER_STEP: u64 = 512;
 const ROWS_PER_STEP: usize = 50_000;
 
 /// How far the committed rows go.
@@ -32,14 +30,9 @@ pub(crate) struct Follower<I> {
 
 impl<I: Indexer> Follower<I> {
     /// Opens the index where it left off, or anew if its rows cannot be continued.
-    pub(crate) fn open(indexer: I, path: &Path, ram_scale: f64, dag: &Snapshot) -> Result<Self> {
-        // Rows are discarded by a rename, so that a kill cannot leave half a database in their place.
-        let discarded = path.with_added_extension("discarded");
-        if discarded.exists() {
-            fs::remove_dir_all(&discarded).map_err(failed)?;
-        }
-        fs::create_dir_all(path).map_err(failed)?;
-        let mut rows = Rows::open(path, ram_scale)?;
+    pub(crate) fn open(indexer: I, folder: &Folder, ram_scale: f64, dag: &Snapshot) -> Result<Self> {
+        let open = || folder.prepare().map_err(failed).and_then(|path| Rows::open(path, ram_scale));
+        let mut rows = open()?;
         if let Some(stored) = rows.cursor()? {
             match Cursor::from_bytes(&stored) {
                 Some(cursor) if cursor.version == I::VERSION && cursor.fits(dag)? => {
@@ -48,8 +41,8 @@ impl<I: Indexer> Follower<I> {
                 _ => tracing::warn!("index {} is of another version or ahead of the DAG, and is built again", I::NAME),
             }
             drop(rows);
-            fs::rename(path, &discarded).and_then(|()| fs::remove_dir_all(&discarded)).map_err(failed)?;
-            rows = Rows::open(path, ram_scale)?;
+            folder.discard().map_err(failed)?;
+            rows = open()?;
         }
         let chain_block = dag.state().retention_root.hash;
         Ok(Self {
@@ -61,40 +54,61 @@ impl<I: Indexer> Follower<I> {
 
     /// Commits one step. Returns the blue score reached, or `None` if the rows now match `dag`.
     pub(crate) fn step(&mut self, dag: &Snapshot) -> Result<Option<u64>> {
-        // All arrivals come first, so that a chain block is never offered before a block that it merges.
-        let matches = self.take_arrivals(dag)? && self.follow_chain(dag)?;
+        let path = dag.chain_path(&self.cursor.chain_block, BLOCKS_PER_STEP)?;
+        let mut arrivals = dag.arrivals(self.cursor.arrivals, BLOCKS_PER_STEP)?.into_iter();
+        self.unwind(dag, &path.removed)?;
+        self.extend(dag, &path.added, &mut arrivals)?;
+        while self.offer_next(dag, &mut arrivals)? {}
         self.rows.commit(&self.cursor.to_bytes())?;
+        let matches = self.cursor.chain_block == dag.state().sink.hash && self.cursor.arrivals == dag.arrival_count();
         Ok(if matches { None } else { Some(dag.summary(&self.cursor.chain_block)?.blue_score) })
     }
 
-    fn take_arrivals(&mut self, dag: &Snapshot) -> Result<bool> {
-        for block in dag.arrivals(self.cursor.arrivals, BLOCKS_PER_STEP)? {
-            if self.rows.uncommitted() >= ROWS_PER_STEP {
+    fn unwind(&mut self, dag: &Snapshot, removed: &[Hash]) -> Result {
+        for block in removed {
+            if self.is_full() {
                 break;
             }
-            self.indexer.block_added(&mut self.rows, dag, &block)?;
-            (self.cursor.arrivals, self.cursor.last_arrival) = (self.cursor.arrivals + 1, block);
+            self.indexer.chain_block_removed(&mut self.rows, dag, block)?;
+            self.cursor.chain_block =
+                *dag.mergeset(block)?.blues.first().ok_or_else(|| failed("genesis left the chain"))?;
         }
-        Ok(self.cursor.arrivals == dag.arrival_count())
+        Ok(())
     }
 
-    fn follow_chain(&mut self, dag: &Snapshot) -> Result<bool> {
-        let path = dag.chain_path(&self.cursor.chain_block, BLOCKS_PER_STEP)?;
-        for (block, joins) in
-            path.removed.iter().map(|block| (block, false)).chain(path.added.iter().map(|block| (block, true)))
-        {
-            if self.rows.uncommitted() >= ROWS_PER_STEP {
+    /// Offers each chain block right after its own arrival, so that the blue score measures all progress.
+    /// It does nothing if the step was filled by unwinding.
+    fn extend(&mut self, dag: &Snapshot, added: &[Hash], arrivals: &mut impl Iterator<Item = Hash>) -> Result {
+        let (earlier, last) = (self.cursor.arrivals, self.cursor.last_arrival);
+        // Chain blocks arrive in order, so once one is new to this step, all the rest are.
+        let mut may_be_old = earlier > 0;
+        for block in added {
+            may_be_old = may_be_old && (earlier == dag.arrival_count() || dag.is_ancestor(block, &last)?);
+            while !may_be_old && self.cursor.last_arrival != *block && self.cursor.arrivals < dag.arrival_count() {
+                if !self.offer_next(dag, arrivals)? {
+                    return Ok(());
+                }
+            }
+            if self.is_full() {
                 break;
             }
-            self.cursor.chain_block = if joins {
-                self.indexer.chain_block_added(&mut self.rows, dag, block)?;
-                *block
-            } else {
-                self.indexer.chain_block_removed(&mut self.rows, dag, block)?;
-                *dag.mergeset(block)?.blues.first().ok_or_else(|| failed("genesis left the chain"))?
-            };
+            self.indexer.chain_block_added(&mut self.rows, dag, block)?;
+            self.cursor.chain_block = *block;
         }
-        Ok(self.cursor.chain_block == dag.state().sink.hash)
+        Ok(())
+    }
+
+    /// Offers one more of the arrivals, if there is one and the step has room.
+    fn offer_next(&mut self, dag: &Snapshot, arrivals: &mut impl Iterator<Item = Hash>) -> Result<bool> {
+        let Some(block) = arrivals.next().filter(|_| !self.is_full()) else { return Ok(false) };
+        self.indexer.block_added(&mut self.rows, dag, &block)?;
+        (self.cursor.arrivals, self.cursor.last_arrival) = (self.cursor.arrivals + 1, block);
+        Ok(true)
+    }
+
+    /// Once true it stays so until the commit, and so no block is ever passed over.
+    fn is_full(&self) -> bool {
+        self.rows.uncommitted() >= ROWS_PER_STEP
     }
 }
 

@@ -13,7 +13,7 @@ use crate::Rows;
 /// What only the virtual block accepts changes with every block and is never written; a reader lays
 /// [that diff](Snapshot::virtual_utxo_diff) over the rows.
 pub trait Indexer: Send + 'static {
-    /// Names the index in logs, and its folder.
+    /// Names the index in logs and reports, and its folder: up to 64 of `a-z`, `0-9`, `-` and `_`.
     const NAME: &str;
 
     /// The version of its rows. Rows of another version are deleted and built again.
@@ -24,7 +24,7 @@ pub trait Indexer: Send + 'static {
         Ok(())
     }
 
-    /// A block became the top of the selected chain.
+    /// A block became the top of the selected chain. It and all of its past have been added.
     fn chain_block_added(&mut self, _rows: &mut Rows, _dag: &Snapshot, _block: &Hash) -> Result<(), IndexError> {
         Ok(())
     }
@@ -40,11 +40,13 @@ pub trait Indexer: Send + 'static {
 #[non_exhaustive]
 #[expect(missing_docs, reason = "the messages describe the variants")]
 pub enum IndexError {
-    #[error("the index is catching up, at blue score {done} of {total}")]
-    CatchingUp { done: u64, total: u64 },
-    #[error("the index has stopped")]
+    #[error("{index} is off; start the node with --{index}")]
+    Off { index: &'static str },
+    #[error("{index} is catching up, at blue score {done} of {total}; try again later")]
+    CatchingUp { index: &'static str, done: u64, total: u64 },
+    #[error("the index has stopped, with its node")]
     Stopped,
-    #[error("the index has failed: {0}")]
+    #[error("the index has failed: {0}; restart the node, and if that does not help, use `ghostloom db drop-index`")]
     Failed(String),
     #[error(transparent)]
     Dag(#[from] QueryError),

@@ -8,7 +8,8 @@
 //! an index that is still catching up, so no answer is ever partial. An index that fails or panics
 //! ends alone.
 //!
-//! [`UtxoIndex`] is the index of unspent outputs by address.
+//! Four are built in: [`UtxoIndex`], [`TransactionIndex`], [`AddressIndex`] and [`AcceptanceIndex`]. An
+//! [`IndexPlan`] starts any of them beside one's own, and [`Indexes`] holds all that run.
 //!
 //! ```
 //! use ghostloom_dag::{Dag, Snapshot, StoreOptions};
@@ -44,13 +45,26 @@
 //! # }
 //! ```
 
+mod acceptance;
+mod addresses;
+mod chain_block;
+mod folder;
 mod follower;
 mod index;
 mod indexer;
+mod indexes;
+mod manager;
 mod rows;
+mod transactions;
 mod utxos;
 
+pub use acceptance::{AcceptanceIndex, AcceptanceView};
+pub use addresses::{AddressIndex, AddressView, HistoryCursor, HistoryItem};
+pub use chain_block::ChainBlock;
+pub use folder::{DropError, NameError, drop_index};
 pub use index::{Index, IndexState, IndexView};
 pub use indexer::{IndexError, Indexer};
+pub use indexes::{IndexPlan, Indexes};
 pub use rows::Rows;
+pub use transactions::{Acceptance, IndexedTransaction, TransactionIndex, TransactionView};
 pub use utxos::{UtxoIndex, UtxoView};

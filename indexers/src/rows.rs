@@ -6,8 +6,11 @@ use std::sync::Arc;
 
 use foldhash::HashMap;
 use rocksdb::{
-    BlockBasedOptions, Cache, DB, DBCompressionType, IteratorMode, Options, PrefixRange, ReadOptions, WriteBatch,
+    BlockBasedIndexType, BlockBasedOptions, Cache, DB, DBCompressionType, IteratorMode, Options, PrefixRange,
+    ReadOptions, WriteBatch,
 };
+use serde::Serialize;
+use serde::de::DeserializeOwned;
 
 use crate::indexer::{Result, failed};
 
@@ -30,6 +33,10 @@ impl Rows {
         table.set_block_cache(&Cache::new_lru_cache(buffer_bytes));
         table.set_cache_index_and_filter_blocks(true);
         table.set_bloom_filter(10.0, false);
+        // Whole, the index and filter of a large file would not fit the cache, and be read for every look-up.
+        table.set_index_type(BlockBasedIndexType::TwoLevelIndexSearch);
+        table.set_partition_filters(true);
+        table.set_pin_top_level_index_and_filter(true);
         options.set_block_based_table_factory(&table);
         options.set_write_buffer_size(buffer_bytes);
         options.set_compression_type(DBCompressionType::Lz4);
@@ -112,12 +119,26 @@ impl Frozen {
         self.borrow_dependent().get(row_key(key)).map_err(failed)
     }
 
-    pub(crate) fn scan(&self, prefix: &[u8]) -> impl Iterator<Item = Result<(Vec<u8>, Vec<u8>)>> + use<'_> {
+    pub(crate) fn scan(
+        &self,
+        prefix: &[u8],
+        from: &[u8],
+    ) -> impl Iterator<Item = Result<(Vec<u8>, Vec<u8>)>> + use<'_> {
         let (mut range, skip) = (ReadOptions::default(), 1 + prefix.len());
         range.set_iterate_range(PrefixRange(row_key(prefix)));
+        range.set_iterate_lower_bound([&[ROW], prefix, from].concat());
         let rows = self.borrow_dependent().iterator_opt(IteratorMode::Start, range);
         rows.map(move |row| row.map(|(key, value)| (key[skip..].to_vec(), value.into_vec())).map_err(failed))
     }
+}
+
+/// The stored form of a tuple or list of numbers and byte arrays. Small numbers take few bytes.
+pub(crate) fn encode(value: &impl Serialize) -> Result<Vec<u8>> {
+    postcard::to_allocvec(value).map_err(failed)
+}
+
+pub(crate) fn decode<T: DeserializeOwned>(bytes: &[u8]) -> Result<T> {
+    postcard::from_bytes(bytes).map_err(|error| failed(format_args!("a row does not decode ({error})")))
 }
 
 fn row_key(key: &[u8]) -> Vec<u8> {

@@ -3,10 +3,9 @@
 //! The rows follow the sink. A reader adds the virtual block's diff, so answers include immature
 //! coinbase outputs and everything that the next block would accept.
 
-use futures::future::BoxFuture;
-use ghostloom_dag::{Dag, Snapshot, StoreOptions};
-use ghostloom_runtime::{Lifeline, Runtime};
+use ghostloom_dag::{Paged, Snapshot};
 use ghostloom_types::{Address, Hash, Outpoint, ScriptClass, ScriptPublicKey, UtxoEntry};
+use itertools::Itertools;
 
 use crate::indexer::{Result, failed};
 use crate::{Index, IndexState, IndexView, Indexer, Rows};
@@ -18,26 +17,17 @@ const ENTRY: u8 = b'u';
 const BALANCE: u8 = b'b';
 const SUPPLY: [u8; 1] = [b's'];
 
+type Entry = (Outpoint, UtxoEntry);
+
 /// The running UTXO index. Clones share it.
 #[derive(Debug, Clone)]
-pub struct UtxoIndex(Index);
+pub struct UtxoIndex(pub(crate) Index);
 
 /// The UTXO set of one virtual block, by address. Its methods may wait for the disk.
 #[derive(Debug, Clone)]
 pub struct UtxoView(IndexView);
 
 impl UtxoIndex {
-    /// Starts the index; see [`Index::start`].
-    pub fn start(
-        dag: &Dag,
-        store: &StoreOptions,
-        runtime: &Runtime,
-        lifeline: &Lifeline,
-    ) -> (Self, BoxFuture<'static, ()>) {
-        let (index, ended) = Index::start(UtxoIndexer, dag, store, runtime, lifeline);
-        (Self(index), ended)
-    }
-
     /// How the index is doing.
     pub fn state(&self) -> IndexState {
         self.0.state()
@@ -50,6 +40,11 @@ impl UtxoIndex {
 }
 
 impl UtxoView {
+    /// The DAG that the answers are as of.
+    pub fn dag(&self) -> &Snapshot {
+        self.0.dag()
+    }
+
     /// The sum of each address's entries. It is one look-up, however many there are.
     pub fn balances(&self, addresses: &[Address]) -> Result<Vec<u64>> {
         let pending = self.pending_by_script();
@@ -57,6 +52,11 @@ impl UtxoView {
             adjusted(self.0.get(&key(BALANCE, &script))?, pending.get(&script).copied().unwrap_or(0))
         };
         addresses.iter().map(Address::to_script).map(balance).collect()
+    }
+
+    /// An address's balance as of the sink, which is what its accepted transactions add up to.
+    pub fn settled_balance(&self, address: &Address) -> Result<u64> {
+        adjusted(self.0.get(&key(BALANCE, &address.to_script()))?, 0)
     }
 
     /// The sum of all entries, with or without an address.
@@ -71,19 +71,38 @@ impl UtxoView {
     }
 
     /// The entries of all these addresses. An address that is named twice counts once.
-    pub fn entries(&self, addresses: &[Address]) -> Result<Vec<(Outpoint, UtxoEntry)>> {
+    pub fn entries(&self, addresses: &[Address]) -> Result<Vec<Entry>> {
         let scripts: std::collections::BTreeSet<_> = addresses.iter().map(Address::to_script).collect();
-        let (diff, mut entries) = (self.0.dag().virtual_utxo_diff(), Vec::new());
-        for script in &scripts {
-            for row in self.0.scan(&key(ENTRY, script)) {
-                let (outpoint, value) = row?;
-                let found = read_entry(script, &outpoint, &value).ok_or_else(|| failed("an entry does not decode"))?;
-                entries.extend((!diff.touches(&found.0)).then_some(found));
-            }
-        }
-        let added = diff.added().into_iter().filter(|(_, entry)| scripts.contains(&entry.script_public_key));
+        let mut entries = scripts.iter().flat_map(|script| self.unspent(script, None)).collect::<Result<Vec<_>>>()?;
+        let added = self.dag().virtual_utxo_diff().added().into_iter();
+        let added = added.filter(|(_, entry)| scripts.contains(&entry.script_public_key));
         entries.extend(added.map(|(outpoint, entry)| (*outpoint, entry.clone())));
         Ok(entries)
+    }
+
+    /// At most `limit` of an address's entries in the order of outpoints, from just after one.
+    ///
+    /// Pages may come from different views. None repeats an entry, and together they have every entry
+    /// that was unspent all the while.
+    pub fn page(&self, address: &Address, after: Option<&Outpoint>, limit: usize) -> Result<Paged<Entry, Outpoint>> {
+        let script = address.to_script();
+        let added = self.dag().virtual_utxo_diff().added().into_iter();
+        let added = added.filter(|(outpoint, entry)| entry.script_public_key == script && Some(*outpoint) > after);
+        let added = added.map(|(outpoint, entry)| Ok((*outpoint, entry.clone())));
+        // An error sorts first, so that it ends the page.
+        let place = |found: &Result<Entry>| found.as_ref().ok().map(|(outpoint, _)| *outpoint);
+        let merged = self.unspent(&script, after).merge_by(added, |a, b| place(a) <= place(b));
+        Paged::take(merged, limit, |(outpoint, _)| *outpoint)
+    }
+
+    /// The sink's entries of a script that the virtual block leaves alone, from just after an outpoint.
+    fn unspent(&self, script: &ScriptPublicKey, after: Option<&Outpoint>) -> impl Iterator<Item = Result<Entry>> {
+        let from = after.map(|after| [&outpoint_key(after)[..], &[0]].concat()).unwrap_or_default();
+        let (rows, diff) = (self.0.scan_from(&key(ENTRY, script), &from), self.dag().virtual_utxo_diff());
+        let read = move |(at, value): (Vec<u8>, Vec<u8>)| {
+            read_entry(script, &at, &value).ok_or_else(|| failed("an entry does not decode"))
+        };
+        rows.map(move |row| row.and_then(read)).filter_ok(|(outpoint, _)| !diff.touches(outpoint))
     }
 
     /// By how much the virtual block changes each script's balance.
@@ -93,10 +112,10 @@ impl UtxoView {
     }
 }
 
-struct UtxoIndexer;
+pub(crate) struct UtxoIndexer;
 
 impl Indexer for UtxoIndexer {
-    const NAME: &str = "utxos";
+    const NAME: &str = "utxoindex";
     const VERSION: u32 = 1;
 
     fn chain_block_added(&mut self, rows: &mut Rows, dag: &Snapshot, block: &Hash) -> Result {
@@ -161,8 +180,11 @@ fn key(table: u8, script: &ScriptPublicKey) -> Vec<u8> {
 }
 
 fn entry_key(outpoint: &Outpoint, entry: &UtxoEntry) -> Vec<u8> {
-    [&[ENTRY], entry.script_public_key.script(), outpoint.transaction_id.as_ref(), &outpoint.index.to_be_bytes()]
-        .concat()
+    [&[ENTRY], entry.script_public_key.script(), &outpoint_key(outpoint)].concat()
+}
+
+fn outpoint_key(outpoint: &Outpoint) -> Vec<u8> {
+    [outpoint.transaction_id.as_ref(), &outpoint.index.to_be_bytes()].concat()
 }
 
 fn entry_value(entry: &UtxoEntry) -> Vec<u8> {
@@ -170,7 +192,7 @@ fn entry_value(entry: &UtxoEntry) -> Vec<u8> {
     [&entry.amount.to_be_bytes()[..], &entry.daa_score.to_be_bytes(), &[entry.is_coinbase.into()], covenant_id].concat()
 }
 
-fn read_entry(script: &ScriptPublicKey, outpoint: &[u8], value: &[u8]) -> Option<(Outpoint, UtxoEntry)> {
+fn read_entry(script: &ScriptPublicKey, outpoint: &[u8], value: &[u8]) -> Option<Entry> {
     let (transaction_id, index) = outpoint.split_last_chunk()?;
     let (amount, rest) = value.split_first_chunk()?;
     let (daa_score, rest) = rest.split_first_chunk()?;

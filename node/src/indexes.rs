@@ -2,20 +2,26 @@
 
 use ghostloom_config::Settings;
 use ghostloom_dag::{Dag, StoreOptions};
-use ghostloom_indexers::UtxoIndex;
+use ghostloom_indexers::{IndexPlan, Indexer, Indexes, UtxoIndex};
 use ghostloom_rpc::NodeParts;
 use ghostloom_runtime::Runtime;
 
 use crate::node::Parts;
-use crate::{Node, StartError};
+use crate::{Node, NodeBuilder, StartError};
 
 /// The indexes that a builder was given.
 #[derive(Default)]
-pub(crate) struct Wanted {}
+pub(crate) struct Wanted(IndexPlan);
 
 /// The running indexes.
-pub(crate) struct Running {
-    utxos: Option<UtxoIndex>,
+pub(crate) struct Running(Indexes);
+
+impl NodeBuilder {
+    /// Keeps an index of one's own beside those of the settings. [`Indexes::custom`] finds it by its name.
+    pub fn index(mut self, indexer: impl Indexer) -> Self {
+        self.indexes.0.add(indexer);
+        self
+    }
 }
 
 impl Wanted {
@@ -27,22 +33,29 @@ impl Wanted {
         runtime: &Runtime,
         parts: &mut Parts,
     ) -> Result<Running, StartError> {
-        let lifeline = parts.lifeline.clone();
-        Ok(Running {
-            utxos: settings.indexes.utxos.then(|| parts.add(UtxoIndex::start(dag, store, runtime, &lifeline))),
-        })
+        let (Self(mut plan), chosen) = (self, &settings.indexes);
+        (plan.utxos, plan.transactions) = (chosen.utxos, chosen.transactions);
+        (plan.addresses, plan.acceptance) = (chosen.addresses, chosen.acceptance);
+        let started = plan.start(dag, store, runtime, &parts.lifeline);
+        Ok(Running(parts.add(started.map_err(|cause| StartError::Part { what: "the indexes", cause: cause.into() })?)))
     }
 }
 
 impl Running {
     pub(crate) fn serve(&self, served: &mut NodeParts) {
-        served.utxo_index.clone_from(&self.utxos);
+        served.utxo_index = self.0.utxos().ok().cloned();
+        served.indexes = self.0.clone();
     }
 }
 
 impl Node {
+    /// The indexes that the settings turn on, and those given to the builder.
+    pub fn indexes(&self) -> &Indexes {
+        &self.indexes.0
+    }
+
     /// The index of unspent outputs by address, if the settings turn it on.
     pub fn utxo_index(&self) -> Option<&UtxoIndex> {
-        self.indexes.utxos.as_ref()
+        self.indexes().utxos().ok()
     }
 }

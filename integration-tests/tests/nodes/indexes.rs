@@ -80,7 +80,7 @@ async fn an_index_that_is_behind_gives_no_view_and_one_that_crashes_loses_only_i
 
     let ((report, steps), lifeline) = (mpsc::sync_channel(0), Lifeline::default());
     let (index, ended) = Index::start(Chain::<1>(report), node.dag(), &store, &Runtime::system().unwrap(), &lifeline);
-    assert!(matches!(index.view().await, Err(IndexError::CatchingUp { total: 3, .. })));
+    assert!(matches!(index.view().await, Err(IndexError::CatchingUp { index: "chain", total: 3, .. })));
     mine(&node, 0, &[]).await;
     drop(steps);
     ended.await;

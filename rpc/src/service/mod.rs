@@ -18,7 +18,7 @@ use std::sync::Arc;
 use futures::FutureExt;
 use futures::future::BoxFuture;
 use ghostloom_dag::{Dag, Snapshot};
-use ghostloom_indexers::UtxoIndex;
+use ghostloom_indexers::{Indexes, UtxoIndex};
 use ghostloom_kaspa::Kaspa;
 use ghostloom_mempool::Mempool;
 use ghostloom_p2p::Peers;
@@ -49,6 +49,8 @@ pub struct Service {
 pub struct NodeParts {
     /// Without it, the calls about addresses are refused.
     pub utxo_index: Option<UtxoIndex>,
+    /// The indexes that are on.
+    pub indexes: Indexes,
     pub(crate) dag: Dag,
     pub(crate) mempool: Mempool,
     pub(crate) kaspa: Kaspa,
@@ -60,7 +62,7 @@ pub struct NodeParts {
 impl NodeParts {
     /// The parts that every node has.
     pub fn new(dag: Dag, mempool: Mempool, kaspa: Kaspa, peers: Peers, runtime: Runtime, lifeline: Lifeline) -> Self {
-        Self { utxo_index: None, dag, mempool, kaspa, peers, runtime, lifeline }
+        Self { utxo_index: None, indexes: Indexes::default(), dag, mempool, kaspa, peers, runtime, lifeline }
     }
 }
 

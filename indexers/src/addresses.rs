@@ -1,0 +1,180 @@
+//! The index of accepted transactions by address.
+//!
+//! An address's rows are neighbours, ordered by the accepting block's blue score and the position in
+//! what it accepted, newest first. A page is one seek and a run of rows, wherever it starts. New rows
+//! only ever come before the first, so none moves past a cursor.
+
+use ghostloom_dag::{BlockSummary, Paged, QueryError, Snapshot};
+use ghostloom_types::{Address, Hash, ScriptClass, ScriptPublicKey, TransactionId};
+
+use crate::indexer::{Result, failed};
+use crate::rows::{decode, encode};
+use crate::{ChainBlock, Index, IndexState, IndexView, Indexer, Rows};
+
+/// Followed by a standard script and a [`Place`]. Holds an id and the amounts received and sent.
+/// A script's first byte fixes its length, so none is the start of another.
+const ITEM: u8 = b'h';
+/// Followed by a blue score. Holds the chain block that has it.
+const CHAIN: u8 = b'c';
+
+/// The running address index. Clones share it.
+#[derive(Debug, Clone)]
+pub struct AddressIndex(pub(crate) Index);
+
+/// Each address's history along one selected chain. Its methods may wait for the disk.
+#[derive(Debug, Clone)]
+pub struct AddressView(IndexView);
+
+/// An accepted transaction that credits or debits an address.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct HistoryItem {
+    /// The transaction.
+    pub transaction_id: TransactionId,
+    /// The chain block that accepted it.
+    pub accepting_block: ChainBlock,
+    /// Its position among [all that this block accepted](Snapshot::accepted_transactions).
+    pub position: u32,
+    /// The sum of its outputs to the address, change included.
+    pub received: u64,
+    /// The sum of the address's entries that it spent.
+    pub sent: u64,
+}
+
+/// The place of an item in a history. It names nothing local, so it holds on any node of the network.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub struct HistoryCursor {
+    /// The accepting block.
+    pub block: Hash,
+    /// The position among all that it accepted.
+    pub position: u32,
+}
+
+impl AddressIndex {
+    /// How the index is doing.
+    pub fn state(&self) -> IndexState {
+        self.0.state()
+    }
+
+    /// The histories as of now; see [`Index::view`].
+    pub async fn view(&self) -> Result<AddressView> {
+        self.0.view().await.map(AddressView)
+    }
+}
+
+impl AddressView {
+    /// The DAG that the answers are as of.
+    pub fn dag(&self) -> &Snapshot {
+        self.0.dag()
+    }
+
+    /// The chain block just above which every history starts.
+    pub fn complete_since(&self) -> BlockSummary {
+        self.dag().state().retention_root
+    }
+
+    /// At most `limit` items of an address's history, newest first, from just after a cursor.
+    ///
+    /// Pages may come from different views, and never repeat or skip an item. If the cursor's block has
+    /// left the chain, the error is [`QueryError::CursorUndone`].
+    pub fn history(
+        &self,
+        address: &Address,
+        after: Option<&HistoryCursor>,
+        limit: usize,
+    ) -> Result<Paged<HistoryItem, HistoryCursor>> {
+        let from = after.map_or(Ok(Vec::new()), |cursor| self.key_after(cursor))?;
+        let rows = self.0.scan_from(&item_prefix(&address.to_script()), &from);
+        let placed = rows.map(|row| row.and_then(|(key, value)| Ok((Place::from_key(&key)?, value))));
+        // Rows may outlast the blocks that the node retains.
+        let floor = self.complete_since().blue_score;
+        let retained = placed.take_while(|row| !row.as_ref().is_ok_and(|(place, _)| place.blue_score <= floor));
+        let mut last_block = None;
+        let items = retained.map(|row| {
+            let (Place { blue_score, position }, value) = row?;
+            let accepting_block = match last_block.filter(|block: &ChainBlock| block.blue_score == blue_score) {
+                Some(block) => block,
+                None => *last_block.insert(self.chain_block(blue_score)?),
+            };
+            let (id, received, sent) = decode(&value)?;
+            Ok(HistoryItem { transaction_id: TransactionId::from_bytes(id), accepting_block, position, received, sent })
+        });
+        Paged::take(items, limit, |item| HistoryCursor { block: item.accepting_block.hash, position: item.position })
+    }
+
+    fn key_after(&self, &HistoryCursor { block, position }: &HistoryCursor) -> Result<Vec<u8>> {
+        let blue_score = self.dag().summary(&block)?.blue_score;
+        if !self.dag().is_chain_block(&block)? {
+            return Err(QueryError::CursorUndone(block).into());
+        }
+        Ok([Place { blue_score, position }.to_key(), vec![0]].concat())
+    }
+
+    fn chain_block(&self, blue_score: u64) -> Result<ChainBlock> {
+        let missing = || failed(format_args!("the chain block of blue score {blue_score} has no row"));
+        decode(&self.0.get(&chain_key(blue_score))?.ok_or_else(missing)?).map(ChainBlock::from_stored)
+    }
+}
+
+pub(crate) struct AddressIndexer;
+
+impl Indexer for AddressIndexer {
+    const NAME: &str = "addrindex";
+    const VERSION: u32 = 1;
+
+    fn chain_block_added(&mut self, rows: &mut Rows, dag: &Snapshot, block: &Hash) -> Result {
+        for_each_row(dag, block, |key, value| rows.put(key, value))
+    }
+
+    fn chain_block_removed(&mut self, rows: &mut Rows, dag: &Snapshot, block: &Hash) -> Result {
+        for_each_row(dag, block, |key, _| rows.delete(key))
+    }
+}
+
+/// Visits the rows that stand for a chain block.
+fn for_each_row(dag: &Snapshot, block: &Hash, mut visit: impl FnMut(&[u8], &[u8])) -> Result {
+    let chain_block = ChainBlock::find(dag, block)?;
+    let blue_score = chain_block.blue_score;
+    visit(&chain_key(blue_score), &encode(&chain_block.stored())?);
+    for (settled, position) in dag.accepted_transactions(block)?.iter().zip(0..) {
+        let place = Place { blue_score, position }.to_key();
+        // No address stands for any other script.
+        for transfer in
+            settled.transfers().iter().filter(|transfer| transfer.script.class() != ScriptClass::NonStandard)
+        {
+            let value = encode(&(settled.id.as_bytes(), transfer.received, transfer.sent))?;
+            visit(&[&item_prefix(transfer.script)[..], &place].concat(), &value);
+        }
+    }
+    Ok(())
+}
+
+/// When a transaction was accepted. Blue scores rise strictly along a chain.
+#[derive(Clone, Copy)]
+struct Place {
+    blue_score: u64,
+    position: u32,
+}
+
+impl Place {
+    /// Inverted, so that the newest sorts first: RocksDB reads forwards faster than backwards.
+    fn to_key(self) -> Vec<u8> {
+        [&(!self.blue_score).to_be_bytes()[..], &(!self.position).to_be_bytes()].concat()
+    }
+
+    fn from_key(key: &[u8]) -> Result<Self> {
+        let place = key.split_first_chunk().and_then(|(blue_score, position)| {
+            let position = !u32::from_be_bytes(position.try_into().ok()?);
+            Some(Self { blue_score: !u64::from_be_bytes(*blue_score), position })
+        });
+        place.ok_or_else(|| failed("a key does not decode"))
+    }
+}
+
+fn item_prefix(script: &ScriptPublicKey) -> Vec<u8> {
+    [&[ITEM], script.script()].concat()
+}
+
+fn chain_key(blue_score: u64) -> Vec<u8> {
+    [&[CHAIN][..], &blue_score.to_be_bytes()].concat()
+}

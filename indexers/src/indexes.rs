@@ -1,0 +1,153 @@
+//! All the indexes of one node.
+
+use std::fmt;
+
+use futures::FutureExt;
+use futures::future::BoxFuture;
+use ghostloom_dag::{Dag, StoreOptions};
+use ghostloom_runtime::{Lifeline, Runtime};
+
+use crate::addresses::AddressIndexer;
+use crate::folder::check_name;
+use crate::indexer::Result;
+use crate::transactions::TransactionIndexer;
+use crate::utxos::UtxoIndexer;
+use crate::{
+    AcceptanceIndex, AddressIndex, Index, IndexError, IndexState, Indexer, NameError, TransactionIndex, UtxoIndex,
+    acceptance,
+};
+
+/// The indexes to start. The default is none.
+#[derive(Default)]
+pub struct IndexPlan {
+    /// Whether to keep the [`UtxoIndex`].
+    pub utxos: bool,
+    /// Whether to keep the [`TransactionIndex`].
+    pub transactions: bool,
+    /// Whether to keep the [`AddressIndex`], and with it the transaction index.
+    pub addresses: bool,
+    /// Whether to offer the [`AcceptanceIndex`].
+    pub acceptance: bool,
+    custom: Vec<(&'static str, Start)>,
+}
+
+type Start = Box<dyn FnOnce(&mut Starter<'_>) -> Index + Send>;
+
+/// The running indexes. Clones share them, and the default has none.
+#[derive(Debug, Clone, Default)]
+pub struct Indexes {
+    utxos: Option<UtxoIndex>,
+    transactions: Option<TransactionIndex>,
+    addresses: Option<AddressIndex>,
+    acceptance: Option<AcceptanceIndex>,
+    custom: Vec<Index>,
+}
+
+impl IndexPlan {
+    /// Adds an index of one's own.
+    pub fn add<I: Indexer>(&mut self, indexer: I) {
+        self.custom.push((I::NAME, Box::new(|starter| starter.start(indexer))));
+    }
+
+    /// Starts each index as [`Index::start`] does, or none if a name cannot be used.
+    ///
+    /// The second value resolves when all have ended.
+    pub fn start(
+        self,
+        dag: &Dag,
+        store: &StoreOptions,
+        runtime: &Runtime,
+        lifeline: &Lifeline,
+    ) -> Result<(Indexes, BoxFuture<'static, ()>), NameError> {
+        self.check_names()?;
+        let mut starter = Starter { dag, store, runtime, lifeline, ends: Vec::new() };
+        let indexes = Indexes {
+            utxos: self.utxos.then(|| UtxoIndex(starter.start(UtxoIndexer))),
+            transactions: (self.transactions || self.addresses)
+                .then(|| TransactionIndex(starter.start(TransactionIndexer))),
+            addresses: self.addresses.then(|| AddressIndex(starter.start(AddressIndexer))),
+            acceptance: self.acceptance.then(|| AcceptanceIndex { dag: dag.clone(), lifeline: lifeline.clone() }),
+            custom: self.custom.into_iter().map(|(_, start)| start(&mut starter)).collect(),
+        };
+        Ok((indexes, futures::future::join_all(starter.ends).map(drop).boxed()))
+    }
+
+    fn check_names(&self) -> Result<(), NameError> {
+        let mut taken = Indexes::BUILT_IN.to_vec();
+        for &(name, _) in &self.custom {
+            check_name(name)?;
+            if taken.contains(&name) {
+                return Err(NameError::Taken(name));
+            }
+            taken.push(name);
+        }
+        Ok(())
+    }
+}
+
+impl Indexes {
+    /// The names of the built-in indexes, which are also the flags that turn them on.
+    pub const BUILT_IN: [&str; 4] =
+        [UtxoIndexer::NAME, TransactionIndexer::NAME, AddressIndexer::NAME, acceptance::NAME];
+
+    /// The index of unspent outputs by address.
+    pub fn utxos(&self) -> Result<&UtxoIndex> {
+        self.utxos.as_ref().ok_or(IndexError::Off { index: UtxoIndexer::NAME })
+    }
+
+    /// The index of transactions by id.
+    pub fn transactions(&self) -> Result<&TransactionIndex> {
+        self.transactions.as_ref().ok_or(IndexError::Off { index: TransactionIndexer::NAME })
+    }
+
+    /// The index of accepted transactions by address.
+    pub fn addresses(&self) -> Result<&AddressIndex> {
+        self.addresses.as_ref().ok_or(IndexError::Off { index: AddressIndexer::NAME })
+    }
+
+    /// The index of what each chain block accepted.
+    pub fn acceptance(&self) -> Result<&AcceptanceIndex> {
+        self.acceptance.as_ref().ok_or(IndexError::Off { index: acceptance::NAME })
+    }
+
+    /// An index of one's own, by its [name](Indexer::NAME).
+    pub fn custom(&self, name: &str) -> Option<&Index> {
+        self.custom.iter().find(|index| index.name() == name)
+    }
+
+    /// The name and state of each index that is on, the built-in ones first.
+    pub fn states(&self) -> Vec<(&'static str, IndexState)> {
+        let built_in = [
+            self.utxos.as_ref().map(UtxoIndex::state),
+            self.transactions.as_ref().map(TransactionIndex::state),
+            self.addresses.as_ref().map(AddressIndex::state),
+            self.acceptance.as_ref().map(AcceptanceIndex::state),
+        ];
+        let built_in = Self::BUILT_IN.into_iter().zip(built_in).filter_map(|(name, state)| Some((name, state?)));
+        built_in.chain(self.custom.iter().map(|index| (index.name(), index.state()))).collect()
+    }
+}
+
+struct Starter<'a> {
+    dag: &'a Dag,
+    store: &'a StoreOptions,
+    runtime: &'a Runtime,
+    lifeline: &'a Lifeline,
+    ends: Vec<BoxFuture<'static, ()>>,
+}
+
+impl Starter<'_> {
+    fn start(&mut self, indexer: impl Indexer) -> Index {
+        let (index, ended) = Index::start(indexer, self.dag, self.store, self.runtime, self.lifeline);
+        self.ends.push(ended);
+        index
+    }
+}
+
+impl fmt::Debug for IndexPlan {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let switches = [self.utxos, self.transactions, self.addresses, self.acceptance];
+        let built_in = Indexes::BUILT_IN.into_iter().zip(switches).filter_map(|(name, is_on)| is_on.then_some(name));
+        f.debug_set().entries(built_in).entries(self.custom.iter().map(|(name, _)| name)).finish()
+    }
+}

@@ -1,0 +1,174 @@
+//! The index of transactions by id.
+//!
+//! Each copy of a transaction has one small row, written when its block arrives and never changed.
+//! The row holds only the start of the id. A look-up reads the transaction anyway, and its id then
+//! tells a chance or forged match from a true one.
+//!
+//! Acceptance is kept for each merged block, not for each transaction. So a chain block, or the
+//! reorganisation that removes it, costs a few rows however many transactions it accepts.
+
+use ghostloom_dag::{BlockSummary, QueryError, Snapshot, Span};
+use ghostloom_types::{Hash, Transaction, TransactionId};
+
+use crate::chain_block::StoredChainBlock;
+use crate::indexer::{Result, failed};
+use crate::rows::{decode, encode};
+use crate::{ChainBlock, Index, IndexState, IndexView, Indexer, Rows};
+
+/// Followed by the start of an id, a block's number and a position in that block. Holds a span.
+const COPY: u8 = b't';
+/// Followed by a block's number, which is shorter than the hash that it holds.
+const BLOCK: u8 = b'b';
+const BLOCK_COUNT: [u8; 1] = [b'n'];
+/// Followed by the hash of a block. Holds a [`Merge`], if the chain accepts anything from it.
+const MERGE: u8 = b'm';
+
+const ID_PREFIX_BYTES: usize = 8;
+
+/// The accepting block, and the position and fee of each transaction that it accepted, in order.
+type Merge = (StoredChainBlock, Vec<(u32, u64)>);
+
+/// The running transaction index. Clones share it.
+#[derive(Debug, Clone)]
+pub struct TransactionIndex(pub(crate) Index);
+
+/// The transactions in the blocks of one state of the DAG. Its methods may wait for the disk.
+#[derive(Debug, Clone)]
+pub struct TransactionView(IndexView);
+
+/// A transaction that is in at least one block.
+#[derive(Debug, Clone, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct IndexedTransaction {
+    /// The accepted copy, or else the one in the first of `blocks`. Copies can differ in what the id
+    /// leaves out, such as signatures.
+    pub transaction: Transaction,
+    /// Every block that holds it, in the order of hashes.
+    pub blocks: Vec<Hash>,
+    /// `None` while no chain block accepts it. A double spend, or the coinbase of a side block, stays so.
+    pub acceptance: Option<Acceptance>,
+}
+
+/// How the selected chain accepted a transaction.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Acceptance {
+    /// The chain block that accepted it.
+    pub accepting_block: ChainBlock,
+    /// The block that it was accepted from.
+    pub merged_block: Hash,
+    /// Its fee in sompi.
+    pub fee: u64,
+    /// The sink's blue score less the accepting block's, as kaspad counts: 0 if the sink accepted it.
+    pub confirmations: u64,
+}
+
+impl TransactionIndex {
+    /// How the index is doing.
+    pub fn state(&self) -> IndexState {
+        self.0.state()
+    }
+
+    /// The transactions as of now; see [`Index::view`].
+    pub async fn view(&self) -> Result<TransactionView> {
+        self.0.view().await.map(TransactionView)
+    }
+}
+
+impl TransactionView {
+    /// The DAG that the answers are as of.
+    pub fn dag(&self) -> &Snapshot {
+        self.0.dag()
+    }
+
+    /// The chain block above which nothing that was accepted is missing.
+    pub fn complete_since(&self) -> BlockSummary {
+        self.dag().state().retention_root
+    }
+
+    /// The transaction with this id, or `None` if no block holds it.
+    pub fn get(&self, id: &TransactionId) -> Result<Option<IndexedTransaction>> {
+        let (mut blocks, mut best) = (Vec::new(), None::<(_, _, _)>);
+        for row in self.0.scan(&copy_prefix(id)) {
+            let (place, span) = row?;
+            let ((number, position), (offset, len)) = (decode(&place)?, decode(&span)?);
+            let block = self.block(number)?;
+            let transaction = match self.dag().transaction_at(&block, Span { offset, len }) {
+                Ok(transaction) if transaction.id() == *id => transaction,
+                // Rows may outlast the blocks that the node retains.
+                Ok(_) | Err(QueryError::Unknown(_) | QueryError::NoBody(_)) => continue,
+                Err(error) => return Err(error.into()),
+            };
+            let acceptance = self.acceptance(block, position)?;
+            let rank = (acceptance.is_none(), block);
+            if best.as_ref().is_none_or(|(best_rank, ..)| rank < *best_rank) {
+                best = Some((rank, transaction, acceptance));
+            }
+            blocks.push(block);
+        }
+        blocks.sort_unstable();
+        Ok(best.map(|(_, transaction, acceptance)| IndexedTransaction { transaction, blocks, acceptance }))
+    }
+
+    fn block(&self, number: u64) -> Result<Hash> {
+        let stored =
+            self.0.get(&block_key(number))?.ok_or_else(|| failed(format_args!("block {number} has no row")))?;
+        decode(&stored).map(Hash::from_bytes)
+    }
+
+    fn acceptance(&self, merged_block: Hash, position: u32) -> Result<Option<Acceptance>> {
+        let Some(stored) = self.0.get(&merge_key(&merged_block))? else { return Ok(None) };
+        let (accepting_block, fees): Merge = decode(&stored)?;
+        let accepting_block = ChainBlock::from_stored(accepting_block);
+        let confirmations = self.dag().state().sink.blue_score.saturating_sub(accepting_block.blue_score);
+        let found = fees.into_iter().find(|(accepted, _)| *accepted == position);
+        Ok(found.map(|(_, fee)| Acceptance { accepting_block, merged_block, fee, confirmations }))
+    }
+}
+
+pub(crate) struct TransactionIndexer;
+
+impl Indexer for TransactionIndexer {
+    const NAME: &str = "txindex";
+    const VERSION: u32 = 1;
+
+    fn block_added(&mut self, rows: &mut Rows, dag: &Snapshot, block: &Hash) -> Result {
+        let number: u64 = rows.get(&BLOCK_COUNT)?.map_or(Ok(0), |count| decode(&count))?;
+        rows.put(&BLOCK_COUNT, &encode(&(number + 1))?);
+        rows.put(&block_key(number), block.as_ref());
+        for ((transaction, span), position) in dag.transactions_with_spans(block)?.into_iter().zip(0_u32..) {
+            let key = [copy_prefix(&transaction.id()), encode(&(number, position))?].concat();
+            rows.put(&key, &encode(&(span.offset, span.len))?);
+        }
+        Ok(())
+    }
+
+    fn chain_block_added(&mut self, rows: &mut Rows, dag: &Snapshot, block: &Hash) -> Result {
+        let accepting_block = ChainBlock::find(dag, block)?.stored();
+        for accepted in dag.accepted_transactions(block)?.chunk_by(|a, b| a.block.hash == b.block.hash) {
+            let merge: Merge =
+                (accepting_block, accepted.iter().map(|settled| (settled.index, settled.fee())).collect());
+            rows.put(&merge_key(&accepted[0].block.hash), &encode(&merge)?);
+        }
+        Ok(())
+    }
+
+    fn chain_block_removed(&mut self, rows: &mut Rows, dag: &Snapshot, block: &Hash) -> Result {
+        for merged in dag.acceptance(block)?.iter().filter(|merged| !merged.accepted.is_empty()) {
+            rows.delete(&merge_key(&merged.block));
+        }
+        Ok(())
+    }
+}
+
+fn copy_prefix(id: &TransactionId) -> Vec<u8> {
+    [&[COPY], &id.as_bytes()[..ID_PREFIX_BYTES]].concat()
+}
+
+fn block_key(number: u64) -> Vec<u8> {
+    [&[BLOCK][..], &number.to_be_bytes()].concat()
+}
+
+fn merge_key(block: &Hash) -> Vec<u8> {
+    [&[MERGE], block.as_ref()].concat()
+}
