@@ -9,8 +9,7 @@
 //! | any | The payload |
 //!
 //! ```
-//! use bytes::Bytes;
-//! use ghostloom_wire::{Command, Magic, Message, read_message, write_message};
+//! use ghostloom_wire::{Bytes, Command, Magic, Message, read_message, write_message};
 //!
 //! #[derive(Debug, PartialEq)]
 //! struct Note(String);

@@ -40,6 +40,7 @@ mod reason;
 mod value;
 
 pub use base::{BasePacket, PeerAddress};
+pub use bytes::Bytes;
 pub use checked::{Command, Magic, Message, read_message, write_message};
 pub use client_id::ClientId;
 pub use enode::{Enode, EnodeError};

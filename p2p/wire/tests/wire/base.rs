@@ -121,3 +121,16 @@ fn bad_fields_are_named() {
     assert!(with(2, capabilities(&"a".repeat(64), 256)).is_ok());
     assert_eq!(read(MessageType::PING, ["a later field".into()]), Ok(BasePacket::Ping));
 }
+
+#[test]
+fn the_manual_shows_true_bytes() {
+    let (_, block) = include_str!("../../../../docs/wire.md").split_once("```frames").unwrap();
+    let mut stream = BytesMut::from(hex(&block.split_once("```").unwrap().0.replace('\n', "")).as_slice());
+    let (client_id, capabilities) = ("demo/v1/any".into(), vec![Capability::new("ping", 1)]);
+    let hello = Hello { p2p_version: 1, client_id, capabilities, listen_port: 0, node_id: id().into() };
+    for packet in
+        [BasePacket::Ping, BasePacket::Disconnect(Some(DisconnectReason::TooManyPeers)), BasePacket::Hello(hello)]
+    {
+        assert_eq!(Codec::new(128).decode(&mut stream).unwrap(), Some(packet));
+    }
+}
