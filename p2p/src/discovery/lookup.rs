@@ -146,3 +146,22 @@ impl Lookup {
         self.candidates.get_mut(&self.key(node)).map(|candidate| &mut candidate.state)
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_walk_ends_though_every_node_names_a_closer_one() {
+        let node = |byte| Enode { id: [byte; 64].into(), ip: [10, 0, 0, byte].into(), tcp_port: 0, udp_port: 1 };
+        let (target, mut closest_first) = (node(0).id, (1..=200).map(node).collect::<Vec<_>>());
+        closest_first.sort_by_key(|node| distance(&target.keccak(), &node.id.keccak()));
+        let mut lookup = Lookup::new(target, closest_first.pop());
+        while let Some(visited) = lookup.visit_next() {
+            assert!(lookup.on_pong(&visited, 1) && lookup.on_neighbours(&visited, vec![closest_first.pop().unwrap()]));
+            lookup.close_overdue(1);
+        }
+        assert!(lookup.is_over());
+        assert_eq!(closest_first.len(), 199 - MAX_VISITS);
+    }
+}

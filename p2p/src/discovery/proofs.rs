@@ -10,6 +10,7 @@ use ghostloom_wire::{Enode, NodeId};
 use super::scope::subnet;
 
 const PROOF_LIFETIME_MS: u64 = 12 * 60 * 60 * 1000;
+const MAX_PONGS_PER_PING: u8 = 2;
 const MAX_PROOFS: usize = 4096;
 const MAX_PROOFS_PER_SUBNET: usize = 64;
 /// How many unexpired queries of one node are answered. A lookup asks a node once.
@@ -30,6 +31,8 @@ pub(super) struct Probe {
     pub(super) deadline_ms: u64,
     pub(super) cause: Cause,
     pub(super) sent_bytes: usize,
+    /// How many pongs have repeated the hash.
+    pub(super) pongs: u8,
     /// A query that overtook the pong, to be answered after it.
     pub(super) waiting: Option<Query>,
 }
@@ -61,10 +64,11 @@ impl Probes {
         self.0.get_mut(&(address, id))
     }
 
-    /// Whether a ping with this hash went to this address, whoever was meant.
-    pub(super) fn awaits(&self, address: SocketAddr, hash: &[u8; 32]) -> bool {
-        let mut at_address = self.0.range((address, [0; 64].into())..=(address, [0xff; 64].into()));
-        at_address.any(|(_, probe)| probe.hash == *hash)
+    /// Whether a pong is worth recovering its signer: a ping with this hash went there, and few have claimed it.
+    pub(super) fn admit(&mut self, address: SocketAddr, hash: &[u8; 32]) -> bool {
+        let at_address = self.0.range_mut((address, [0; 64].into())..=(address, [0xff; 64].into()));
+        let mut open = at_address.map(|(_, probe)| probe).filter(|probe| probe.pongs < MAX_PONGS_PER_PING);
+        open.find(|probe| probe.hash == *hash).map(|probe| probe.pongs += 1).is_some()
     }
 
     /// Takes the probe that a pong answers.

@@ -184,7 +184,8 @@ impl Engine {
         let ping = Packet::Ping { version: Packet::VERSION, from, to, expiration: now.expiration() };
         let Some(datagram) = self.sign_if_allowed(&ping, cause, address, now) else { return false };
         let (hash, sent_bytes) = (datagram.hash(), datagram.as_bytes().len());
-        self.probes.insert(Probe { node, hash, deadline_ms: now.deadline_ms(), cause, sent_bytes, waiting: None });
+        let deadline_ms = now.deadline_ms();
+        self.probes.insert(Probe { node, hash, deadline_ms, cause, sent_bytes, pongs: 0, waiting: None });
         self.outbox.push((address, datagram));
         true
     }

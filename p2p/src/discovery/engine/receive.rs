@@ -56,15 +56,13 @@ impl Engine {
 
     /// Decides whether the packet is worth recovering its signer.
     fn admit(&mut self, from: SocketAddr, packet: &Packet, now: Now) -> Result<(), Refusal> {
-        let is_awaited = match packet {
-            Packet::Pong { ping_hash, .. } => Some(self.probes.awaits(from, ping_hash)),
-            Packet::Neighbours { .. } => Some(self.lookup.as_ref().is_some_and(|lookup| lookup.awaits(from))),
-            _ => None,
+        let is_known = match packet {
+            // Pongs pass no shared meter, or a flood in the names of our entries would have them all dropped.
+            Packet::Pong { ping_hash, .. } if self.probes.admit(from, ping_hash) => return Ok(()),
+            Packet::Neighbours { .. } if self.lookup.as_ref().is_some_and(|lookup| lookup.awaits(from)) => true,
+            Packet::Ping { .. } | Packet::FindNode { .. } => self.proofs.holder(from, now.ms).is_some(),
+            _ => return Err(Refusal::Unsolicited),
         };
-        if is_awaited == Some(false) {
-            return Err(Refusal::Unsolicited);
-        }
-        let is_known = is_awaited.is_some() || self.proofs.holder(from, now.ms).is_some();
         if self.guard.may_recover(from, is_known, now.ms) { Ok(()) } else { Err(Refusal::OverLimit) }
     }
 

@@ -166,6 +166,26 @@ fn a_flood_of_signatures_is_cut_off_and_starves_no_known_node() {
 }
 
 #[test]
+fn a_flood_in_an_entrys_name_does_not_drown_its_pong() {
+    let (mut engine, entry, now) = (popular(), Host::new(100), at(10_000));
+    engine.ping(entry.node, Cause::Known, now);
+    let (_, ping) = engine.take_outbox().remove(0);
+    let forger = Host { node: entry.node, ..Host::new(0) };
+    assert!((0..101).any(|_| forger.send(&mut engine, &forger.ping(now), now) == Err(Refusal::OverLimit)));
+    assert_eq!(entry.send(&mut engine, &entry.pong(&ping, now), now), Ok(()));
+}
+
+#[test]
+fn a_ping_buys_two_signature_checks() {
+    let (mut engine, now) = (Host::new(0).engine(&[]), at(0));
+    let forger = Host { node: Host::new(1).node, ..Host::new(0) };
+    engine.ping(forger.node, Cause::Known, now);
+    let pong = forger.pong(&engine.take_outbox()[0].1, now);
+    let outcomes = [(); 3].map(|()| forger.send(&mut engine, &pong, now).unwrap_err());
+    assert_eq!(outcomes, [Refusal::FromSelf, Refusal::FromSelf, Refusal::Unsolicited]);
+}
+
+#[test]
 fn a_stranger_neither_learns_of_our_own_network_nor_aims_us_at_it() {
     let (bootnode, honest, now) = (Host::new(1), Host::new(2), at(0));
     let places = [
