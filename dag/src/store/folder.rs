@@ -18,8 +18,9 @@ const FORMAT: u32 = 1;
 pub(super) const DATABASE: &str = "dag";
 const LABEL: &str = "ghostloom.json";
 const UNFINISHED_LABEL: &str = "ghostloom.json.new";
-/// The root of a volume that is mounted as the data folder has this.
-const LOST_AND_FOUND: &str = "lost+found";
+/// What owes nothing to the DAG, and so outlasts it: the node's name, its peers' debts, and what the
+/// root of a mounted volume has.
+const LASTING: [&str; 3] = ["identity.key", "accounting", "lost+found"];
 
 /// Why a data folder cannot be used.
 #[derive(Debug, thiserror::Error)]
@@ -102,7 +103,8 @@ pub(super) fn claim(settings: &StoreOptions, params: &Params) -> Result<FolderLo
     Ok(claim)
 }
 
-/// Empties a data folder: the DAG and all that is kept beside it. A folder that is in use, or is not ours, is refused untouched.
+/// Empties a data folder of all but `identity.key` and `accounting/`. A folder that is in use, or is
+/// not ours, is refused untouched.
 pub fn erase(settings: &StoreOptions) -> Result<(), OpenError> {
     let path = &settings.path;
     let _claim = lock(path)?;
@@ -124,11 +126,15 @@ pub fn erase(settings: &StoreOptions) -> Result<(), OpenError> {
 fn remove_all_but_label(path: &Path) -> io::Result<()> {
     for entry in fs::read_dir(path)? {
         let entry = entry?;
-        if !matches!(entry.file_name().to_str(), Some(LABEL | LOST_AND_FOUND)) {
+        if entry.file_name() != LABEL && !is_lasting(&entry) {
             if entry.file_type()?.is_dir() { fs::remove_dir_all(entry.path()) } else { fs::remove_file(entry.path()) }?;
         }
     }
     Ok(())
+}
+
+fn is_lasting(entry: &fs::DirEntry) -> bool {
+    LASTING.iter().any(|name| entry.file_name() == *name)
 }
 
 fn lock(path: &Path) -> Result<FolderLock, OpenError> {
@@ -148,7 +154,8 @@ fn read_label(path: &Path) -> Result<Option<Vec<u8>>, OpenError> {
         text => return text.map(Some).map_err(io_error(path)),
     }
     for entry in fs::read_dir(path).map_err(io_error(path))? {
-        if !matches!(entry.map_err(io_error(path))?.file_name().to_str(), Some(UNFINISHED_LABEL | LOST_AND_FOUND)) {
+        let entry = entry.map_err(io_error(path))?;
+        if entry.file_name() != UNFINISHED_LABEL && !is_lasting(&entry) {
             return Err(OpenError::Foreign { path: path.to_owned() });
         }
     }
@@ -224,8 +231,11 @@ mod tests {
         params.blockrate.ghostdag_k = 3;
         assert!(matches!(refusal(&settings, &params), OpenError::OtherParams { name, .. } if name == "blockrate"));
 
-        fs::create_dir_all(dir.path().join("indexes/utxos")).unwrap();
+        let names = ["indexes", "accounting", "identity.key", "peers.json"];
+        names[..2].iter().for_each(|name| fs::create_dir_all(dir.path().join(name).join("inner")).unwrap());
+        names[2..].iter().for_each(|name| fs::write(dir.path().join(name), "").unwrap());
         erase(&settings).unwrap();
+        assert_eq!(names.map(|name| dir.path().join(name).exists()), [false, true, true, false]);
         assert!(claim(&settings, &params).is_ok());
     }
 
