@@ -94,7 +94,9 @@ impl AddressView {
             let (Place { blue_score, position }, value) = row?;
             let accepting_block = match last_block.filter(|block: &ChainBlock| block.blue_score == blue_score) {
                 Some(block) => block,
-                None => *last_block.insert(self.chain_block(blue_score)?),
+                None => {
+                    *last_block.insert(self.chain_block(blue_score)?.ok_or_else(|| failed("an item has no block"))?)
+                }
             };
             let (id, received, sent) = decode(&value)?;
             Ok(HistoryItem { transaction_id: TransactionId::from_bytes(id), accepting_block, position, received, sent })
@@ -104,15 +106,19 @@ impl AddressView {
 
     fn key_after(&self, &HistoryCursor { block, position }: &HistoryCursor) -> Result<Vec<u8>> {
         let blue_score = self.dag().summary(&block)?.blue_score;
-        if !self.dag().is_chain_block(&block)? {
+        // One look-up, where the DAG would search its chain. A score with no row is rare.
+        let is_on_chain = match self.chain_block(blue_score)? {
+            Some(found) => found.hash == block,
+            None => self.dag().is_chain_block(&block)?,
+        };
+        if !is_on_chain {
             return Err(QueryError::CursorUndone(block).into());
         }
         Ok([Place { blue_score, position }.to_key(), vec![0]].concat())
     }
 
-    fn chain_block(&self, blue_score: u64) -> Result<ChainBlock> {
-        let missing = || failed(format_args!("the chain block of blue score {blue_score} has no row"));
-        decode(&self.0.get(&chain_key(blue_score))?.ok_or_else(missing)?).map(ChainBlock::from_stored)
+    fn chain_block(&self, blue_score: u64) -> Result<Option<ChainBlock>> {
+        self.0.get(&chain_key(blue_score))?.map(|stored| decode(&stored).map(ChainBlock::from_stored)).transpose()
     }
 }
 

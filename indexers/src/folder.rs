@@ -14,6 +14,8 @@ use crate::transactions::TransactionIndexer;
 use crate::{Indexer, Indexes};
 
 const INDEXES: &str = "indexes";
+/// A file that every RocksDB has.
+const DATABASE_SIGN: &str = "CURRENT";
 const MAX_NAME_BYTES: usize = 64;
 
 /// Why a text cannot name an index.
@@ -66,7 +68,7 @@ pub fn drop_index(data_dir: &Path, name: &str) -> Result<u64, DropError> {
     if name == TransactionIndexer::NAME && has(AddressIndexer::NAME) {
         return Err(DropError::Needed { name: TransactionIndexer::NAME, dependant: AddressIndexer::NAME });
     }
-    if !has(name) && !folder.marker.exists() {
+    if !folder.path.is_dir() && !folder.marker.exists() {
         let is_built_in = Indexes::BUILT_IN.contains(&name);
         return if is_built_in { Ok(0) } else { Err(DropError::Unknown { name: name.to_owned(), stored }) };
     }
@@ -89,7 +91,7 @@ fn stored_names(data_dir: &Path) -> io::Result<Vec<String>> {
     for entry in entries(&data_dir.join(INDEXES))? {
         let name = entry.file_name().into_string().ok().filter(|name| check_name(name).is_ok());
         // A link or a mount point stays behind when its index is dropped.
-        if entry.path().is_dir() && entries(&entry.path())?.iter().any(|file| file.path().is_file()) {
+        if entry.path().join(DATABASE_SIGN).exists() {
             names.extend(name);
         }
     }

@@ -70,16 +70,25 @@ impl Index {
     /// A view that has every block which the DAG has now. It waits up to two seconds for one, and not
     /// at all if the index is far behind.
     pub async fn view(&self) -> Result<IndexView> {
-        let (now, mut latest) = (self.dag.snapshot(), self.latest.clone());
-        let settled = latest.wait_for(|report| match &report.view {
-            Ok(view) => view.dag.arrival_count() >= now.arrival_count(),
-            Err(_) => !report.is_near,
-        });
-        if let Ok(settled) = tokio::time::timeout(PATIENCE, settled).await {
-            return settled.map_or(Err(IndexError::Stopped), |report| report.view.clone());
+        if let Ok(settled) = tokio::time::timeout(PATIENCE, self.await_view(|report| report.is_near)).await {
+            return settled;
         }
         let done = self.latest.borrow().view.clone()?.dag.state().sink.blue_score;
-        Err(IndexError::CatchingUp { index: self.name, done, total: now.state().sink.blue_score })
+        Err(IndexError::CatchingUp { index: self.name, done, total: self.dag.snapshot().state().sink.blue_score })
+    }
+
+    /// The same view, however long the index takes to catch up.
+    pub async fn caught_up(&self) -> Result<IndexView> {
+        self.await_view(|report| matches!(report.view, Err(IndexError::CatchingUp { .. }))).await
+    }
+
+    async fn await_view(&self, waits_out: fn(&Report) -> bool) -> Result<IndexView> {
+        let (arrivals, mut latest) = (self.dag.snapshot().arrival_count(), self.latest.clone());
+        let settled = latest.wait_for(|report| match &report.view {
+            Ok(view) => view.dag.arrival_count() >= arrivals,
+            Err(_) => !waits_out(report),
+        });
+        settled.await.map_or(Err(IndexError::Stopped), |report| report.view.clone())
     }
 }
 

@@ -2,8 +2,8 @@
 
 use std::fmt;
 
-use futures::FutureExt;
 use futures::future::BoxFuture;
+use futures::{FutureExt, TryFutureExt};
 use ghostloom_dag::{Dag, StoreOptions};
 use ghostloom_runtime::{Lifeline, Runtime};
 
@@ -113,6 +113,17 @@ impl Indexes {
     /// An index of one's own, by its [name](Indexer::NAME).
     pub fn custom(&self, name: &str) -> Option<&Index> {
         self.custom.iter().find(|index| index.name() == name)
+    }
+
+    /// Waits until every index has all the blocks that the DAG has now, or one has ended.
+    pub async fn caught_up(&self) -> Result {
+        let built_in = [
+            self.utxos.as_ref().map(|index| &index.0),
+            self.transactions.as_ref().map(|index| &index.0),
+            self.addresses.as_ref().map(|index| &index.0),
+        ];
+        let all = built_in.into_iter().flatten().chain(&self.custom);
+        futures::future::try_join_all(all.map(|index| index.caught_up().map_ok(drop))).await.map(drop)
     }
 
     /// The name and state of each index that is on, the built-in ones first.

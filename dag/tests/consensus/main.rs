@@ -3,6 +3,7 @@
 
 mod harness;
 mod ledger;
+mod reading;
 mod recorded;
 mod refusals;
 mod walks;
