@@ -43,3 +43,4 @@ pub use error::ConfigError;
 pub use settings::{
     IndexSettings, LogSettings, P2pSettings, RpcSettings, Settings, StoreSettings, StratumSettings, TlsSettings,
 };
+pub use text_file::read_text_file;

@@ -147,7 +147,8 @@ impl Given<'_> {
         let config_file = self.path(&options::STRATUM_CONFIG)?;
         // A file names its own ports.
         let default_listen = default.listen.filter(|_| config_file.is_none());
-        Ok(StratumSettings { listen: self.values.get(&options::STRATUM_PORT).or(default_listen), config_file })
+        let listen = self.values.get(&options::STRATUM_PORT).or(default_listen);
+        Ok(StratumSettings { listen, config_file, ..default })
     }
 
     fn p2p(&self, default: P2pSettings, network: Network) -> Result<P2pSettings, Fault> {

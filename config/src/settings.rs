@@ -102,7 +102,7 @@ pub struct IndexSettings {
     pub acceptance: bool,
 }
 
-/// Where miners connect. With neither field set, there is no bridge.
+/// Where miners connect. With no field set, there is no bridge.
 #[derive(Debug, Clone, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct StratumSettings {
@@ -110,6 +110,8 @@ pub struct StratumSettings {
     pub listen: Option<SocketAddr>,
     /// The bridge's YAML file.
     pub config_file: Option<PathBuf>,
+    /// Keys of that file with values that win over it, such as `min_share_diff` and `64`.
+    pub overrides: Vec<(String, String)>,
 }
 
 /// Whom the node talks to.

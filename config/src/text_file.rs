@@ -19,6 +19,14 @@ pub(crate) enum ReadError {
     NotText,
 }
 
+/// Reads a file of at most 1 MiB as the node reads its own: UTF-8 or UTF-16, with any line ending.
+pub fn read_text_file(path: &Path) -> io::Result<String> {
+    read(path).map_err(|error| match error {
+        ReadError::Io(error) => error,
+        error => io::Error::new(io::ErrorKind::InvalidData, error),
+    })
+}
+
 /// Returns the text of a UTF-8 or UTF-16 file, without a byte-order mark and with `\n` ending each line.
 pub(crate) fn read(path: &Path) -> Result<String, ReadError> {
     let mut bytes = Vec::new();
