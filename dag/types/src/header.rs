@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
-use crate::hashers::{Blake2b, Preimage};
+use crate::hashers::{Blake2b, Hasher, Preimage};
 use crate::{Hash, Parents, Work};
 
 /// A block header. The layout is the same for every version.
@@ -50,7 +50,19 @@ impl Header {
         self.hash_with(0, 0)
     }
 
+    /// What [`pre_pow_hash`](Self::pre_pow_hash) would be with another merkle root.
+    ///
+    /// The parents, which are most of a header, are hashed once for any number of roots.
+    pub fn pre_pow_hasher(&self) -> impl Fn(Hash) -> Hash + Send + Sync + use<> {
+        let (start, rest) = (self.hash_parents(), Self { parents: Parents::default(), ..*self });
+        move |merkle_root| rest.hash_rest(start.clone(), merkle_root, 0, 0)
+    }
+
     fn hash_with(&self, timestamp_ms: u64, nonce: u64) -> Hash {
+        self.hash_rest(self.hash_parents(), self.hash_merkle_root, timestamp_ms, nonce)
+    }
+
+    fn hash_parents(&self) -> Hasher {
         let mut hasher = Blake2b::BlockHash.hasher();
         hasher.put(self.version.to_le_bytes()).put_len(self.parents.level_count().into());
         for level in self.parents.levels() {
@@ -59,7 +71,11 @@ impl Header {
                 hasher.put(parent);
             }
         }
-        hasher.put(self.hash_merkle_root).put(self.sequencing_commitment).put(self.utxo_commitment);
+        hasher
+    }
+
+    fn hash_rest(&self, mut hasher: Hasher, merkle_root: Hash, timestamp_ms: u64, nonce: u64) -> Hash {
+        hasher.put(merkle_root).put(self.sequencing_commitment).put(self.utxo_commitment);
         hasher.put(timestamp_ms.to_le_bytes()).put(self.bits.to_le_bytes()).put(nonce.to_le_bytes());
         hasher.put(self.daa_score.to_le_bytes()).put(self.blue_score.to_le_bytes());
         hasher.put_var(&self.blue_work.to_be_bytes_trimmed()).put(self.pruning_point).finish()
@@ -134,6 +150,12 @@ mod tests {
     #[test]
     fn hash_matches_the_vector() {
         assert_eq!(sample().hash().to_string(), "f3e131c342eb28bd58418fd037c81f301a77e2da4da1371e2c8b8bda2430156d");
+    }
+
+    #[test]
+    fn the_pre_pow_hasher_agrees_with_a_changed_header() {
+        let changed = Header { hash_merkle_root: Hash::from_bytes([11; 32]), ..sample() };
+        assert_eq!(sample().pre_pow_hasher()(changed.hash_merkle_root), changed.pre_pow_hash());
     }
 
     #[test]

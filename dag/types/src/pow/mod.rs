@@ -38,8 +38,12 @@ static HEAVY_HASH: LazyLock<CShake256> = LazyLock::new(|| CShake256::new_with_fu
 impl Puzzle {
     /// Prepares the puzzle of a header, whatever its nonce.
     pub fn new(header: &Header) -> Self {
-        let pre_pow_hash = header.pre_pow_hash();
-        Self { pre_pow_hash, timestamp_ms: header.timestamp_ms, matrix: Matrix::generate(&pre_pow_hash) }
+        Self::from_parts(header.pre_pow_hash(), header.timestamp_ms)
+    }
+
+    /// Prepares the puzzle from all that a stratum job says of its header.
+    pub fn from_parts(pre_pow_hash: Hash, timestamp_ms: u64) -> Self {
+        Self { pre_pow_hash, timestamp_ms, matrix: Matrix::generate(&pre_pow_hash) }
     }
 
     /// The proof-of-work value for one nonce.
