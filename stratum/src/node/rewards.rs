@@ -1,0 +1,42 @@
+//! Asks the node what became of found blocks.
+
+use std::time::Duration;
+
+use actix::Addr;
+use ghostloom_rpc_api::proto::{BlockColor, GetBlockRewardInfoRequestMessage};
+use ghostloom_rpc_api::{Client, ClientError};
+use ghostloom_types::Hash;
+use tokio::sync::watch;
+use tokio::time::sleep;
+
+use super::Link;
+use crate::actor::{DueBlocks, Event, Hub};
+use crate::blocks::Sighting;
+
+const INTERVAL: Duration = Duration::from_millis(500);
+
+pub(crate) async fn follow_blocks(link: watch::Receiver<Option<Link>>, hub: Addr<Hub>) {
+    loop {
+        sleep(INTERVAL).await;
+        let Some(Link { client, network }) = link.borrow().clone() else { continue };
+        for hash in hub.send(DueBlocks(network)).await.unwrap_or_default() {
+            let Some(sighting) = look_up(&client, hash).await else { break };
+            hub.do_send(Event::Sighted(hash, sighting));
+        }
+    }
+}
+
+/// None if the node did not answer.
+async fn look_up(client: &Client, hash: Hash) -> Option<Sighting> {
+    let info = match client.call(GetBlockRewardInfoRequestMessage { hash: hash.to_string() }).await {
+        Ok(info) => info,
+        Err(ClientError::Refused { .. }) => return Some(Sighting::NotKnown),
+        Err(_) => return None,
+    };
+    let confirmations = info.confirmation_count.unwrap_or(0);
+    Some(match info.block_color() {
+        BlockColor::Blue => Sighting::Blue { reward_sompi: info.reward_amount, confirmations },
+        BlockColor::Red => Sighting::Red { confirmations },
+        BlockColor::Unknown => Sighting::Unmerged,
+    })
+}
