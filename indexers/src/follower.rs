@@ -5,20 +5,20 @@ use ghostloom_types::Hash;
 
 use crate::folder::Folder;
 use crate::indexer::{Result, failed};
+use crate::rows::{decode, encode};
 use crate::{Indexer, Rows};
 
-/// A step ends after this many blocks of either kind, or once it has changed this many rows.
+/// A step ends after this many blocks of either kind, or once its rows are [full](Rows::is_full).
 const BLOCKS_PER_STEP: u64 = 512;
-const ROWS_PER_STEP: usize = 50_000;
 
 /// How far the committed rows go.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 struct Cursor {
-    version: u32,
     /// The top of the selected chain as the index has it.
     chain_block: Hash,
-    /// The number of blocks that it has been offered, and the last of them.
+    /// The number of blocks that it has been offered.
     arrivals: u64,
+    /// One of them, as late as is known.
     last_arrival: Hash,
 }
 
@@ -34,22 +34,19 @@ impl<I: Indexer> Follower<I> {
         let open = || folder.prepare().map_err(failed).and_then(|path| Rows::open(path, ram_scale));
         let mut rows = open()?;
         if let Some(stored) = rows.cursor()? {
-            match Cursor::from_bytes(&stored) {
-                Some(cursor) if cursor.version == I::VERSION && cursor.fits(dag)? => {
-                    return Ok(Self { indexer, rows, cursor });
-                }
-                _ => tracing::warn!("index {} is of another version or ahead of the DAG, and is built again", I::NAME),
+            if let Some(cursor) = Cursor::resume(&stored, I::VERSION, dag)? {
+                return Ok(Self { indexer, rows, cursor });
             }
+            tracing::warn!(
+                "index {} is of another version or has blocks that the DAG lacks, and is built again",
+                I::NAME
+            );
             drop(rows);
             folder.discard().map_err(failed)?;
             rows = open()?;
         }
         let chain_block = dag.state().retention_root.hash;
-        Ok(Self {
-            indexer,
-            rows,
-            cursor: Cursor { version: I::VERSION, chain_block, arrivals: 0, last_arrival: Hash::ZERO },
-        })
+        Ok(Self { indexer, rows, cursor: Cursor { chain_block, arrivals: 0, last_arrival: Hash::ZERO } })
     }
 
     /// Commits one step. Returns the blue score reached, or `None` if the rows now match `dag`.
@@ -59,14 +56,14 @@ impl<I: Indexer> Follower<I> {
         self.unwind(dag, &path.removed)?;
         self.extend(dag, &path.added, &mut arrivals)?;
         while self.offer_next(dag, &mut arrivals)? {}
-        self.rows.commit(&self.cursor.to_bytes())?;
+        self.rows.commit(&self.cursor.to_bytes(I::VERSION, dag)?)?;
         let matches = self.cursor.chain_block == dag.state().sink.hash && self.cursor.arrivals == dag.arrival_count();
         Ok(if matches { None } else { Some(dag.summary(&self.cursor.chain_block)?.blue_score) })
     }
 
     fn unwind(&mut self, dag: &Snapshot, removed: &[Hash]) -> Result {
         for block in removed {
-            if self.is_full() {
+            if self.rows.is_full() {
                 break;
             }
             self.indexer.chain_block_removed(&mut self.rows, dag, block)?;
@@ -89,7 +86,7 @@ impl<I: Indexer> Follower<I> {
                     return Ok(());
                 }
             }
-            if self.is_full() {
+            if self.rows.is_full() {
                 break;
             }
             self.indexer.chain_block_added(&mut self.rows, dag, block)?;
@@ -100,44 +97,32 @@ impl<I: Indexer> Follower<I> {
 
     /// Offers one more of the arrivals, if there is one and the step has room.
     fn offer_next(&mut self, dag: &Snapshot, arrivals: &mut impl Iterator<Item = Hash>) -> Result<bool> {
-        let Some(block) = arrivals.next().filter(|_| !self.is_full()) else { return Ok(false) };
+        let Some(block) = arrivals.next().filter(|_| !self.rows.is_full()) else { return Ok(false) };
         self.indexer.block_added(&mut self.rows, dag, &block)?;
         (self.cursor.arrivals, self.cursor.last_arrival) = (self.cursor.arrivals + 1, block);
         Ok(true)
     }
-
-    /// Once true it stays so until the commit, and so no block is ever passed over.
-    fn is_full(&self) -> bool {
-        self.rows.uncommitted() >= ROWS_PER_STEP
-    }
 }
 
+/// The version, the chain block, the number of arrivals and their checksum.
+type StoredCursor = (u32, [u8; 32], u64, Option<u64>);
+
 impl Cursor {
-    /// After a power cut the DAG may have lost commits that the index kept.
-    fn fits(&self, dag: &Snapshot) -> Result<bool> {
-        Ok(dag.status(&self.chain_block)? == Some(BlockStatus::UtxoValid)
-            && dag.arrivals(self.arrivals.saturating_sub(1), 1)? == [self.last_arrival])
+    fn to_bytes(self, version: u32, dag: &Snapshot) -> Result<Vec<u8>> {
+        let checksum = dag.arrival_checksum(self.arrivals)?;
+        encode::<StoredCursor>(&(version, *self.chain_block.as_bytes(), self.arrivals, checksum))
     }
 
-    fn to_bytes(self) -> Vec<u8> {
-        [
-            &self.version.to_be_bytes(),
-            self.chain_block.as_ref(),
-            &self.arrivals.to_be_bytes(),
-            self.last_arrival.as_ref(),
-        ]
-        .concat()
-    }
-
-    fn from_bytes(bytes: &[u8]) -> Option<Self> {
-        let (version, rest) = bytes.split_first_chunk()?;
-        let (chain_block, rest) = rest.split_first_chunk()?;
-        let (arrivals, last_arrival) = rest.split_first_chunk()?;
-        Some(Self {
-            version: u32::from_be_bytes(*version),
-            chain_block: Hash::from_bytes(*chain_block),
-            arrivals: u64::from_be_bytes(*arrivals),
-            last_arrival: last_arrival.try_into().ok()?,
-        })
+    /// `None` if the rows cannot be continued. After a power cut the DAG may have lost commits that the
+    /// index kept, and may have taken other blocks in their place.
+    fn resume(bytes: &[u8], version: u32, dag: &Snapshot) -> Result<Option<Self>> {
+        let Ok((stored_version, chain_block, arrivals, checksum)) = decode::<StoredCursor>(bytes) else {
+            return Ok(None);
+        };
+        let chain_block = Hash::from_bytes(chain_block);
+        let fits = stored_version == version
+            && dag.status(&chain_block)? == Some(BlockStatus::UtxoValid)
+            && dag.arrival_checksum(arrivals)? == checksum;
+        Ok(fits.then_some(Self { chain_block, arrivals, last_arrival: chain_block }))
     }
 }

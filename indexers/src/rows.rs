@@ -17,12 +17,16 @@ use crate::indexer::{Result, failed};
 /// Comes before each of an indexer's keys, so that none of them is the cursor's.
 const ROW: u8 = 1;
 const CURSOR: [u8; 1] = [0];
+/// About what a change takes in memory beside its key and value.
+const CHANGE_BYTES: usize = 64;
 
 /// The rows of an index, with the changes that its next commit will make.
 pub struct Rows {
     db: Arc<DB>,
     /// A row without a value is deleted.
     changed: HashMap<Vec<u8>, Option<Vec<u8>>>,
+    uncommitted_bytes: usize,
+    commit_bytes: usize,
 }
 
 impl Rows {
@@ -45,7 +49,8 @@ impl Rows {
         options.set_max_open_files(256);
         options.set_keep_log_file_num(2);
         options.set_max_log_file_size(4 << 20);
-        Ok(Self { db: Arc::new(DB::open(&options, path).map_err(failed)?), changed: HashMap::default() })
+        let db = Arc::new(DB::open(&options, path).map_err(failed)?);
+        Ok(Self { db, changed: HashMap::default(), uncommitted_bytes: 0, commit_bytes: (buffer_bytes / 4).max(1) })
     }
 
     /// The value at a key, as last written.
@@ -56,16 +61,22 @@ impl Rows {
 
     /// Sets the value at a key.
     pub fn put(&mut self, key: &[u8], value: &[u8]) {
-        self.changed.insert(row_key(key), Some(value.to_vec()));
+        self.change(key, Some(value));
     }
 
     /// Removes the value at a key, if there is one.
     pub fn delete(&mut self, key: &[u8]) {
-        self.changed.insert(row_key(key), None);
+        self.change(key, None);
     }
 
-    pub(crate) fn uncommitted(&self) -> usize {
-        self.changed.len()
+    fn change(&mut self, key: &[u8], value: Option<&[u8]>) {
+        self.uncommitted_bytes += CHANGE_BYTES + key.len() + value.map_or(0, <[u8]>::len);
+        self.changed.insert(row_key(key), value.map(<[u8]>::to_vec));
+    }
+
+    /// Whether it is time to commit. Once true it stays so until then.
+    pub(crate) fn is_full(&self) -> bool {
+        self.uncommitted_bytes >= self.commit_bytes
     }
 
     pub(crate) fn cursor(&self) -> Result<Option<Vec<u8>>> {
@@ -76,6 +87,7 @@ impl Rows {
     pub(crate) fn commit(&mut self, cursor: &[u8]) -> Result {
         let (mut batch, mut rows) = (WriteBatch::default(), Vec::from_iter(std::mem::take(&mut self.changed)));
         batch.put(CURSOR, cursor);
+        self.uncommitted_bytes = 0;
         // RocksDB inserts a run of neighbouring keys much faster than scattered ones.
         rows.sort_unstable_by(|a, b| a.0.cmp(&b.0));
         for (key, value) in rows {
@@ -99,7 +111,7 @@ impl Rows {
 
 impl fmt::Debug for Rows {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("Rows").field("uncommitted", &self.uncommitted()).finish_non_exhaustive()
+        f.debug_struct("Rows").field("uncommitted", &self.changed.len()).finish_non_exhaustive()
     }
 }
 
@@ -133,7 +145,7 @@ impl Frozen {
 }
 
 /// The stored form of a tuple or list of numbers and byte arrays. Small numbers take few bytes.
-pub(crate) fn encode(value: &impl Serialize) -> Result<Vec<u8>> {
+pub(crate) fn encode<T: Serialize>(value: &T) -> Result<Vec<u8>> {
     postcard::to_allocvec(value).map_err(failed)
 }
 

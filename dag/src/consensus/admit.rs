@@ -13,7 +13,7 @@ use crate::graph::reachability::{self, any_reaches};
 use crate::graph::window::Timing;
 use crate::graph::{BlockId, Node, chain, depth, ghostdag, levels};
 use crate::rules::{self, ensure};
-use crate::store::tables::{Arrivals, Ids, LastArrival, Tips};
+use crate::store::tables::{ArrivalSums, Arrivals, Ids, LastArrival, Tips};
 use crate::store::{Result, View};
 use crate::totals::count;
 
@@ -162,11 +162,18 @@ impl Consensus {
             }
         }
         self.draft.put::<Tips>(&id, &());
-        let position = self.draft.get::<LastArrival>(&())?.unwrap_or(0).saturating_add(1);
-        self.draft.put::<Arrivals>(&position, &id);
-        self.draft.put::<LastArrival>(&(), &position);
-        self.added.push(node.hash);
+        self.note_arrival(&node)?;
         self.tips.insert(node.rank(), node);
+        Ok(())
+    }
+
+    fn note_arrival(&mut self, block: &Node) -> Result<()> {
+        let last = self.draft.get::<LastArrival>(&())?.unwrap_or(0);
+        let (position, sum) = (last.saturating_add(1), self.draft.get::<ArrivalSums>(&last)?.unwrap_or(0));
+        self.draft.put::<Arrivals>(&position, &block.id);
+        self.draft.put::<ArrivalSums>(&position, &sum.wrapping_add(block.hash.to_le_number().as_limbs()[0]));
+        self.draft.put::<LastArrival>(&(), &position);
+        self.added.push(block.hash);
         Ok(())
     }
 }

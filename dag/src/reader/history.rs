@@ -7,7 +7,7 @@ use ghostloom_types::Hash;
 use super::{BlockSummary, QueryError, Snapshot};
 use crate::graph::reachability::reaches;
 use crate::graph::{BlockId, chain, window};
-use crate::store::tables::Arrivals;
+use crate::store::tables::{ArrivalSums, Arrivals};
 use crate::store::{StoreError, View};
 
 /// The extremes among the most recent blocks below some block.
@@ -36,6 +36,15 @@ impl Snapshot {
             |position| if position == 0 { Ok(BlockId::GENESIS) } else { self.view().require::<Arrivals>(&position) };
         let positions = start..start.saturating_add(max).min(self.arrival_count());
         self.view().hashes(positions.map(id_at).collect::<Result<Vec<_>, _>>()?)
+    }
+
+    /// A checksum of the first `count` of those blocks, whatever their order, or `None` if there are fewer.
+    ///
+    /// It tells whether a position that was noted earlier still stands for the same blocks. After a
+    /// power cut, or on another node, it may not.
+    pub fn arrival_checksum(&self, count: u64) -> Result<Option<u64>, StoreError> {
+        let sum = self.view().get::<ArrivalSums>(&count.saturating_sub(1))?.unwrap_or(0);
+        Ok((count <= self.arrival_count()).then_some(sum))
     }
 
     /// The block of the selected chain that has this one in its mergeset, if any has yet.

@@ -100,6 +100,8 @@ tables! {
     14 Arrivals in Graph: u64 => BlockId;
     /// The last of those positions.
     15 LastArrival in Graph: () => u64;
+    /// At each of those positions, a sum of the hashes up to it.
+    16 ArrivalSums in Graph: u64 => u64;
 }
 
 /// A key, written so that its bytes sort as its values do.

@@ -1,6 +1,6 @@
 //! Each index equals a naive recomputation, whatever the DAG did and whatever was done to the index.
 
-use ghostloom_dag::QueryError;
+use ghostloom_dag::{QueryError, Snapshot};
 use ghostloom_indexers::*;
 use ghostloom_types::*;
 use rand::rngs::StdRng;
@@ -41,7 +41,7 @@ async fn indexes_equal_a_recomputation_through_reorganisations_pauses_and_drops(
 async fn follow(seed: u64, met: &mut Met) {
     let (blocks, mut rng) = (grow(seed, 120).await, StdRng::seed_from_u64(seed));
     let [steady_folder, folder] = [(); 2].map(|()| tempfile::tempdir().unwrap());
-    let steady = Site::open(steady_folder.path(), all_indexes()).await;
+    let steady = Site::open(steady_folder.path(), with_witness()).await;
     let mut fickle = Site::open(folder.path(), IndexPlan::default()).await;
     let (mut taken, mut before) = (0, Naive::default());
     let genesis = Network::Simnet.genesis();
@@ -55,7 +55,7 @@ async fn follow(seed: u64, met: &mut Met) {
                 met.drops += usize::from(drop_index(folder.path(), name).unwrap() > 0);
             }
             let is_on = rng.random_ratio(2, 3) || taken == blocks.len();
-            fickle = Site::open(folder.path(), if is_on { all_indexes() } else { IndexPlan::default() }).await;
+            fickle = Site::open(folder.path(), if is_on { with_witness() } else { IndexPlan::default() }).await;
         }
         let naive = Naive::new([&genesis].into_iter().chain(&blocks[..taken]), &steady.dag.snapshot());
         for site in [&steady, &fickle].into_iter().filter(|site| site.indexes.utxos().is_ok()) {
@@ -66,6 +66,43 @@ async fn follow(seed: u64, met: &mut Met) {
     }
     tokio::join!(steady.close(), fickle.close());
     assert_same_rows(steady_folder.path(), folder.path());
+}
+
+/// An index of one's own, which fails unless blocks are offered in the promised order.
+struct Witness;
+
+const TOP: &[u8] = b"top";
+
+impl Indexer for Witness {
+    const NAME: &str = "witness";
+    const VERSION: u32 = 1;
+
+    fn block_added(&mut self, rows: &mut Rows, dag: &Snapshot, block: &Hash) -> Result<(), IndexError> {
+        assert_eq!(rows.get(block.as_ref())?, None, "offered twice");
+        assert!(dag.header(block)?.parents.direct().iter().all(|parent| rows.get(parent.as_ref()).unwrap().is_some()));
+        rows.put(block.as_ref(), &[0; 1_000]);
+        Ok(())
+    }
+
+    fn chain_block_added(&mut self, rows: &mut Rows, dag: &Snapshot, block: &Hash) -> Result<(), IndexError> {
+        assert!(rows.get(block.as_ref())?.is_some(), "joined the chain before it arrived");
+        let top = rows.get(TOP)?.unwrap_or_else(|| dag.state().retention_root.hash.as_ref().to_vec());
+        assert_eq!(top, dag.mergeset(block)?.blues[0].as_ref());
+        rows.put(TOP, block.as_ref());
+        Ok(())
+    }
+
+    fn chain_block_removed(&mut self, rows: &mut Rows, dag: &Snapshot, block: &Hash) -> Result<(), IndexError> {
+        assert_eq!(rows.get(TOP)?.as_deref(), Some(block.as_ref()));
+        rows.put(TOP, dag.mergeset(block)?.blues[0].as_ref());
+        Ok(())
+    }
+}
+
+fn with_witness() -> IndexPlan {
+    let mut plan = all_indexes();
+    plan.add(Witness);
+    plan
 }
 
 impl Met {

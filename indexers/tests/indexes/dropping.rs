@@ -1,4 +1,4 @@
-//! Dropping an index, and the names that one may have.
+//! Dropping an index, starting it over, and the names that one may have.
 
 use std::fs;
 use std::path::Path;
@@ -6,6 +6,7 @@ use std::path::Path;
 use ghostloom_dag::StoreOptions;
 use ghostloom_indexers::*;
 use ghostloom_runtime::{Lifeline, Runtime};
+use ghostloom_types::ScriptPublicKey;
 use tempfile::TempDir;
 
 use crate::miners::grow;
@@ -107,6 +108,29 @@ async fn a_damaged_index_fails_alone_and_is_whole_once_dropped() {
     drop_index(folder.path(), "addrindex").unwrap();
     rebuild(folder.path()).await;
     assert_same_rows(folder.path(), untouched.path());
+}
+
+/// As after a power cut that the index survived and the DAG did not, while the index was off.
+#[tokio::test]
+async fn an_index_starts_over_on_a_dag_that_has_other_blocks_at_its_positions() {
+    let folders = [(); 2].map(|()| tempfile::tempdir().unwrap());
+    let (ours, theirs) =
+        (Site::open(folders[0].path(), all_indexes()).await, Site::open(folders[1].path(), IndexPlan::default()).await);
+    let sibling = |tag: u8| ours.dag.snapshot().template(ScriptPublicKey::default(), vec![tag], 0).unwrap();
+    let mut siblings = [0, 1, 2].map(sibling);
+    siblings.sort_by_key(|block| block.header.hash());
+    let [lost, unseen, sink] = siblings;
+    ours.take(&[lost, sink.clone()]).await;
+    theirs.take(&[unseen.clone(), sink]).await;
+    ours.indexes.caught_up().await.unwrap();
+    tokio::join!(ours.close(), theirs.close());
+    fs::rename(folders[0].path().join("indexes"), folders[1].path().join("indexes")).unwrap();
+
+    let site = Site::open(folders[1].path(), all_indexes()).await;
+    site.indexes.caught_up().await.unwrap();
+    let found = site.indexes.transactions().unwrap().view().await.unwrap().get(&unseen.transactions[0].id());
+    assert_eq!(found.unwrap().unwrap().blocks, [unseen.header.hash()]);
+    site.close().await;
 }
 
 struct Named<const N: usize>;

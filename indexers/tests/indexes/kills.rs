@@ -36,10 +36,10 @@ async fn indexes_that_were_killed_end_up_identical() {
 
     let mut kill =
         |sign, lines| kill_after(scratch.path(), sign, lines, Duration::from_micros(rng.random_range(0..20_000)));
-    for _ in 0..3 {
+    for round in 0..3 {
         STORED.iter().for_each(|name| _ = drop_index(&folder, name).unwrap());
+        kill("filling", 1 + round);
         kill("opened", 1);
-        kill("filling", 1);
     }
     for round in 0..10 {
         kill("followed", 1 + round);
@@ -75,9 +75,10 @@ async fn live(scratch: &Path) {
     let blocks: Vec<Block> = serde_json::from_slice(&std::fs::read(scratch.join("blocks")).unwrap()).unwrap();
     let site = Site::open(&scratch.join("node"), all_indexes()).await;
     println!("opened");
+    let mut told = 0;
     while let Some((_, state)) = site.indexes.states().into_iter().find(|(_, state)| *state != IndexState::Ready) {
         let IndexState::Unavailable(IndexError::CatchingUp { done, .. }) = state else { panic!("{state:?}") };
-        if done > 0 {
+        if done > std::mem::replace(&mut told, done) {
             println!("filling");
         }
         tokio::time::sleep(Duration::from_millis(1)).await;

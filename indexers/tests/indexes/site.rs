@@ -37,8 +37,11 @@ impl Site {
     }
 
     pub(crate) async fn with_params(folder: &Path, plan: IndexPlan, params: Params) -> Self {
-        let (runtime, lifeline, store) = (Runtime::system().unwrap(), Lifeline::default(), StoreOptions::new(folder));
+        let (runtime, lifeline, mut store) =
+            (Runtime::system().unwrap(), Lifeline::default(), StoreOptions::new(folder));
         let (dag, dag_ended) = Dag::open(params, store.clone(), &runtime, &lifeline).await.unwrap();
+        // A step is then full after a few blocks, even within a reorganisation, and RocksDB soon compacts.
+        store.ram_scale = 0.001;
         let (indexes, indexes_ended) = plan.start(&dag, &store, &runtime, &lifeline).unwrap();
         Self { dag, indexes, lifeline, ends: [dag_ended, indexes_ended] }
     }
