@@ -1,10 +1,10 @@
-//! Times queries as a library user makes them: a new view for each, and every answer checked.
+//! Times queries as a library user makes them: a new view for each, and the answers checked.
 
 use std::time::{Duration, Instant};
 
 use anyhow::{Context, ensure};
 use ghostloom::Node;
-use ghostloom::dag::Snapshot;
+use ghostloom::dag::{ExportCursor, Snapshot};
 use ghostloom::indexers::{AddressIndex, HistoryCursor};
 use ghostloom::types::{Hash, TransactionId};
 use rand::rngs::StdRng;
@@ -37,6 +37,10 @@ pub(crate) async fn measure(node: &Node) -> anyhow::Result<()> {
     time("acceptance of a chain block", &accepted, async |(_, block)| {
         ensure!(!indexes.acceptance()?.view().await?.get(block)?.is_empty(), "{block} merges nothing");
         Ok(())
+    })
+    .await?;
+    time("UTXO export: first page of 1,000", &accepted[..SAMPLES / 100], async |(_, block)| {
+        Ok(node.dag().snapshot().export_utxos(&ExportCursor::start(*block), 1_000).map(drop)?)
     })
     .await?;
     let owners: Vec<_> = (0..SAMPLES).map(|_| address(rng.random_range(MINER + 1..=OWNERS))).collect();
