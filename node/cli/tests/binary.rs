@@ -169,3 +169,27 @@ fn bad_input_gives_one_line_and_a_failure() {
     assert_fails_with(node(dir, &[]), "cannot join mainnet");
     assert_eq!(dir.join("kaspa-devnet").read_dir().unwrap().count(), 1, "a foreign folder gets no logs");
 }
+
+#[test]
+fn db_drops_an_index_of_a_stopped_node() {
+    let folder = tempfile::tempdir().unwrap();
+    let db = |words: &[&str]| {
+        let mut command = ghostloom();
+        command.arg("db").args(words).arg("--appdir").arg(folder.path());
+        command
+    };
+    let mut running = Running::start(node(folder.path(), &["--simnet", "--addrindex"]));
+    running.logged_after("peers can connect");
+    assert_fails_with(db(&["drop-index", "addrindex", "--simnet"]), "stop the node first");
+    running.stop_with("TERM");
+
+    assert_fails_with(db(&["drop-index", "txindex", "--simnet"]), "drop addrindex first");
+    assert_fails_with(db(&["drop-index", "../dag", "--simnet"]), "not the name of an index");
+    assert_fails_with(db(&["drop-index", "addrindex"]), "no node's data");
+    assert_fails_with(db(&["drop-index", "--simnet"]), "<NAME>");
+    for words in [["drop-index", "addrindex", "--simnet"], ["--simnet", "drop-index", "txindex"]] {
+        let output = db(&words).output().unwrap();
+        assert!(output.status.success() && output.stdout.starts_with(b"dropped"), "{output:?}");
+    }
+    assert_eq!(folder.path().join("kaspa-simnet/datadir/indexes").read_dir().unwrap().count(), 0);
+}
