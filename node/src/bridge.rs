@@ -1,30 +1,62 @@
 //! The embedded stratum bridge of a node, from bound ports to running.
 
-use ghostloom_config::Settings;
-use ghostloom_runtime::Runtime;
+use std::error::Error;
 
-use crate::StartError;
+use ghostloom_config::{Settings, StratumSettings, read_text_file};
+use ghostloom_runtime::Runtime;
+use ghostloom_stratum::{self as stratum, Addresses, Config};
+
 use crate::node::Parts;
 use crate::servers::RpcAddresses;
+use crate::{Node, StartError};
 
 /// The ports that the settings ask for.
-pub(crate) struct Ports {}
+pub(crate) struct Ports(Option<stratum::Ports>);
 
 /// The running bridge, if there is one.
-pub(crate) struct Running {}
+pub(crate) struct Running(Option<Addresses>);
 
 impl Ports {
-    pub(crate) async fn bind(_settings: &Settings) -> Result<Self, StartError> {
-        Ok(Self {})
+    pub(crate) async fn bind(settings: &Settings) -> Result<Self, StartError> {
+        if settings.stratum == StratumSettings::default() {
+            return Ok(Self(None));
+        }
+        let mut config = load(&settings.stratum)?;
+        // Beside the data folder, so that a reset spares it.
+        config.block_log.get_or_insert_with(|| settings.data_dir().with_file_name("found-blocks.jsonl"));
+        config.kaspad_address = Some("in-process".to_owned());
+        Ok(Self(Some(stratum::Ports::bind(config).await.map_err(failed)?)))
     }
 
     pub(crate) async fn start(
         self,
         _settings: &Settings,
-        _rpc: &RpcAddresses,
-        _runtime: &Runtime,
-        _parts: &mut Parts,
+        rpc: &RpcAddresses,
+        runtime: &Runtime,
+        parts: &mut Parts,
     ) -> Result<Running, StartError> {
-        Ok(Running {})
+        let Some(ports) = self.0 else { return Ok(Running(None)) };
+        let bridge = ports.start(rpc.connector.clone(), runtime, &parts.lifeline).await.map_err(failed)?;
+        Ok(Running(Some(parts.add(bridge))))
     }
+}
+
+impl Node {
+    /// Where the embedded stratum bridge listens, if the settings turn it on.
+    pub fn stratum_addresses(&self) -> Option<&Addresses> {
+        self.stratum.0.as_ref()
+    }
+}
+
+fn load(StratumSettings { listen, config_file, overrides, .. }: &StratumSettings) -> Result<Config, StartError> {
+    let read = |path| read_text_file(path).map_err(|cause| failed(format!("cannot read {path:?}: {cause}")));
+    let (path, listen) = (config_file.as_deref(), listen.map(|address| address.to_string()));
+    let text = path.map(read).transpose()?;
+    let overrides = overrides.iter().map(|(key, value)| (key.as_str(), value.as_str()));
+    let port = listen.as_deref().map(|address| ("stratum_port", address));
+    Config::load(path.zip(text.as_deref()), overrides.chain(port)).map_err(failed)
+}
+
+fn failed(cause: impl Into<Box<dyn Error + Send + Sync>>) -> StartError {
+    StartError::Part { what: "the stratum bridge", cause: cause.into() }
 }

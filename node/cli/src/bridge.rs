@@ -1,8 +1,159 @@
-//! `ghostloom bridge` runs the stratum bridge.
+//! `ghostloom bridge` runs the stratum bridge, with the flags of `kaspa-stratum-bridge`.
+
+mod flags;
+
+use std::ffi::OsString;
+use std::path::{Path, PathBuf};
+
+use anyhow::{Context, anyhow, bail, ensure};
+use clap::Parser;
+use ghostloom::config::read_text_file;
+use ghostloom::rpc::Connector;
+use ghostloom::runtime::{Lifeline, Runtime};
+use ghostloom::stratum::{Config, Ports};
+use ghostloom::types::Network;
+
+use self::flags::Overrides;
+use crate::logging::{self, LogFiles};
+use crate::{run, signals};
+
+/// Each miner takes a descriptor.
+const OPEN_FILES: u64 = 65_536;
 
 #[derive(clap::Args)]
-pub(crate) struct Args {}
+pub(crate) struct Args {
+    /// The bridge's YAML file [default: config.yaml, if there is one]
+    #[arg(long, value_name = "FILE")]
+    config: Option<PathBuf>,
+    /// Where the node runs [default: inprocess if node flags are given, and otherwise external]
+    #[arg(long, value_name = "MODE")]
+    node_mode: Option<NodeMode>,
+    /// Mine on the test network
+    #[arg(long)]
+    testnet: bool,
+    /// Keep logs, found blocks and any node's data under this folder [default: ~/.ghostloom]
+    #[arg(long, value_name = "DIR")]
+    appdir: Option<PathBuf>,
+    /// The flags of a node in this process
+    #[arg(last = true)]
+    node_flags: Vec<OsString>,
+    #[command(flatten)]
+    overrides: Overrides,
+}
 
-pub(crate) fn main(_: Args) -> anyhow::Result<()> {
-    anyhow::bail!("this command is not in this release")
+#[derive(Clone, Copy, clap::ValueEnum)]
+enum NodeMode {
+    /// Elsewhere, at --kaspad-address
+    External,
+    /// In this process
+    Inprocess,
+}
+
+#[derive(Parser)]
+#[command(name = "ghostloom bridge --", no_binary_name = true)]
+struct NodeFlags {
+    #[command(flatten)]
+    args: ghostloom::config::Args,
+}
+
+pub(crate) fn main(args: Args) -> anyhow::Result<()> {
+    let path = find_file(args.config.as_deref());
+    let text = path.as_deref().map(read).transpose()?;
+    let overrides = args.overrides.0.iter().map(|(key, value)| (key.as_str(), value.as_str()));
+    let config = Config::load(path.as_deref().zip(text.as_deref()), overrides)?;
+    match (args.node_mode, args.node_flags.is_empty()) {
+        (Some(NodeMode::External) | None, true) => run_alone(&args, path.as_deref(), config),
+        (Some(NodeMode::External), false) => bail!("the flags after -- are for a node, but --node-mode is external"),
+        (Some(NodeMode::Inprocess), _) | (None, false) => run_with_node(args, path, &config),
+    }
+}
+
+fn read(path: &Path) -> anyhow::Result<String> {
+    read_text_file(path).with_context(|| format!("cannot read {path:?}"))
+}
+
+/// Looks where `kaspa-stratum-bridge` does. A file that was named must exist, so it is returned all the same.
+fn find_file(named: Option<&Path>) -> Option<PathBuf> {
+    let name = named.unwrap_or(Path::new("config.yaml"));
+    let beside_binary = std::env::current_exe().ok().and_then(|binary| Some(binary.parent()?.join(name)));
+    let mut places = [name.to_owned(), Path::new("bridge").join(name)].into_iter().chain(beside_binary);
+    places.find(|path| path.exists()).or(named.map(Path::to_owned))
+}
+
+fn run_with_node(mut args: Args, path: Option<PathBuf>, config: &Config) -> anyhow::Result<()> {
+    if args.testnet && !args.node_flags.iter().any(|flag| flag == "--testnet") {
+        args.node_flags.push("--testnet".into());
+    }
+    for (flag, value) in [("--appdir", args.appdir), ("--stratum-config", path)] {
+        args.node_flags.extend(value.into_iter().flat_map(|value| [flag.into(), value.into()]));
+    }
+    let flags = match NodeFlags::try_parse_from(args.node_flags) {
+        Err(help) if !help.use_stderr() => help.exit(),
+        parsed => parsed.map_err(|error| anyhow!("{}", crate::usage_error(&error).trim_start_matches("error: ")))?,
+    };
+    let mut resolved = flags.args.resolve(std::env::vars_os())?;
+    let stratum = &mut resolved.settings.stratum;
+    stratum.overrides = args.overrides.0;
+    if stratum.overrides.iter().any(|(key, _)| key == "stratum_port" || key == "instance") {
+        stratum.listen = None;
+    } else if stratum.config_file.is_none() {
+        stratum.listen.get_or_insert(([0, 0, 0, 0], 5555).into());
+    }
+    resolved.settings.log.dir.take_if(|_| !config.log_to_file);
+    run::with_settings(&resolved)
+}
+
+fn run_alone(args: &Args, path: Option<&Path>, mut config: Config) -> anyhow::Result<()> {
+    let network = if args.testnet { Network::Testnet10 } else { Network::Mainnet };
+    config.kaspad_address.get_or_insert_with(|| format!("localhost:{}", network.grpc_port()));
+    let node = connector(&config)?;
+    let appdir = args.appdir.clone().or_else(|| Some(std::env::home_dir()?.join(".ghostloom")));
+    let folder = appdir.context("there is no home folder; name another with --appdir")?.join("bridge");
+    config.block_log.get_or_insert_with(|| folder.join("found-blocks.jsonl"));
+    let log_files = logging::start("info")?;
+    if let Err(error) = rlimit::increase_nofile_limit(OPEN_FILES) {
+        tracing::warn!("cannot raise the limit on open files: {error}");
+    }
+    let executor =
+        tokio::runtime::Builder::new_current_thread().enable_all().build().context("cannot start threads")?;
+    executor.block_on(serve(config, path, node, &log_files, &folder))
+}
+
+fn connector(config: &Config) -> anyhow::Result<Connector> {
+    let mut node: Connector = config.kaspad_address.as_deref().unwrap_or_default().parse()?;
+    if let Some(path) = &config.kaspad_token_file {
+        node = node.with_token(&read(path)?).with_context(|| format!("cannot use {path:?}"))?;
+    }
+    if let Some(path) = &config.kaspad_ca_file {
+        let pem = read(path)?;
+        ensure!(pem.contains("-----BEGIN CERTIFICATE-----"), "{path:?} holds no PEM certificate");
+        node = node.with_root_certificates(pem);
+    }
+    Ok(node)
+}
+
+async fn serve(
+    config: Config,
+    path: Option<&Path>,
+    node: Connector,
+    log_files: &LogFiles,
+    folder: &Path,
+) -> anyhow::Result<()> {
+    let (stop_requested, log_to_file) = (signals::stop_requested()?, config.log_to_file);
+    let ports = Ports::bind(config).await?;
+    if log_to_file {
+        log_files.open(&folder.join("logs"))?;
+    }
+    let settings = path.map_or_else(|| "no file of settings".to_owned(), |path| format!("the settings in {path:?}"));
+    tracing::info!("Ghostloom {} as a stratum bridge, with {settings}", env!("CARGO_PKG_VERSION"));
+    let (runtime, lifeline) = (Runtime::system().context("cannot start threads")?, Lifeline::default());
+    let (_, ended) = ports.start(node, &runtime, &lifeline).await?;
+    tokio::select! {
+        () = stop_requested => lifeline.stop(),
+        () = lifeline.stopping() => {}
+    }
+    ended.await;
+    lifeline.fault().map_or(Ok(()), Err)?;
+    tracing::info!("stopped");
+    Ok(())
 }

@@ -1,4 +1,6 @@
-//! `ghostloom mine`: the CPU miner, over gRPC.
+//! `ghostloom mine`: the CPU miner, over gRPC or stratum.
+
+mod stratum;
 
 use std::net::{Ipv4Addr, SocketAddr};
 use std::num::NonZeroUsize;
@@ -11,6 +13,7 @@ use ghostloom::runtime::Runtime;
 use ghostloom::types::{Address, Block};
 use tokio::time::{Instant, sleep};
 
+use self::stratum::StratumMiner;
 use crate::miner::{Miner, WorkSource};
 use crate::{logging, signals};
 
@@ -25,6 +28,9 @@ pub(crate) struct Args {
     /// The node's gRPC address [default: 127.0.0.1, on the port of the address's network]
     #[arg(long, value_name = "IP:PORT")]
     rpcserver: Option<SocketAddr>,
+    /// Mine through this stratum port, as an ASIC does, and not through gRPC
+    #[arg(long, value_name = "HOST:PORT", conflicts_with_all = ["rpcserver", "rate", "mine_when_not_synced"])]
+    stratum: Option<String>,
     /// Threads to search with [default: one for each processor]
     #[arg(long, value_name = "N")]
     threads: Option<NonZeroUsize>,
@@ -55,8 +61,12 @@ async fn mine(args: &Args) -> anyhow::Result<()> {
     let server = args.rpcserver.unwrap_or((Ipv4Addr::LOCALHOST, args.address.network().grpc_port()).into());
     let processors = std::thread::available_parallelism().unwrap_or(NonZeroUsize::MIN);
     let threads = args.threads.map_or(processors, |threads| threads.min(processors));
+    let runtime = Runtime::system().context("cannot start threads")?;
+    if let Some(server) = &args.stratum {
+        return StratumMiner::new(runtime, threads, &args.address).run(server, args.blocks).await;
+    }
     let interval = args.rate.map(|rate| Duration::from_secs(1) / rate);
-    let mut miner = Miner::new(Runtime::system().context("cannot start threads")?, threads, interval);
+    let mut miner = Miner::new(runtime, threads, interval);
     let mut node = RemoteNode { args, link: connect(server).await?, accepted: 0, reported_at: Instant::now() };
     tracing::info!("mining through {server}, paid to {}; threads: {threads}", args.address);
     while let Err(error) = miner.run(&mut node, args.blocks).await {

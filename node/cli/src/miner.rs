@@ -10,7 +10,7 @@ use rand::RngExt;
 use tokio::time::{Interval, MissedTickBehavior, sleep};
 
 /// The nonces that a thread tries before it looks up, which takes a few milliseconds.
-const NONCES_PER_ROUND: u64 = 4096;
+pub(crate) const NONCES_PER_ROUND: u64 = 4096;
 
 /// A template is fetched anew after this long, so that its timestamp stays true.
 const TEMPLATE_LIFETIME: Duration = Duration::from_secs(1);
