@@ -19,8 +19,8 @@ use crate::record::Priority;
 use crate::shared::Shared;
 use crate::template::{self, Selector};
 use crate::{
-    Announcements, Entry, FeeDetails, FeeEstimate, MempoolOptions, Pools, Rejection, ScriptEntries, TemplateError,
-    follower, keeper,
+    Announcements, Changes, Entry, FeeDetails, FeeEstimate, MempoolOptions, Pools, Rejection, ScriptEntries,
+    TemplateError, follower, keeper,
 };
 
 /// A running pool. Clones share it, and can be used from any thread.
@@ -129,6 +129,11 @@ impl Mempool {
     /// All announcements from now on, until the pool stops.
     pub fn announcements(&self) -> Announcements {
         self.shared.announcer.subscribe()
+    }
+
+    /// The members of the main pool, and all its changes from now on.
+    pub fn changes(&self) -> Changes {
+        Changes::new(Arc::clone(&self.shared))
     }
 
     /// The entry of one transaction.

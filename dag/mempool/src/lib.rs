@@ -45,6 +45,7 @@
 mod admission;
 mod announcements;
 mod barrier;
+mod changes;
 mod error;
 mod estimate;
 mod follower;
@@ -60,6 +61,7 @@ mod shared;
 mod template;
 
 pub use announcements::Announcements;
+pub use changes::{Change, Changes, ChangesError};
 pub use error::{Nonstandard, Rejection, TemplateError};
 pub use estimate::{FeeBucket, FeeDetails, FeeEstimate};
 pub use handle::Mempool;

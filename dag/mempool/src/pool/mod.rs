@@ -6,6 +6,7 @@
 
 mod admit;
 mod blocks;
+mod journal;
 mod orphans;
 mod review;
 mod seen;
@@ -21,13 +22,15 @@ use ghostloom_types::{Outpoint, Transaction, TransactionId};
 
 pub(crate) use self::admit::{Replacement, Ticket};
 pub(crate) use self::blocks::Lifetimes;
+pub(crate) use self::journal::Bookmark;
+use self::journal::Journal;
 use self::orphans::Orphans;
 pub(crate) use self::orphans::{MAX_ORPHANS, Orphan};
 pub(crate) use self::review::{Case, Finding};
 use self::seen::Seen;
-use crate::MempoolOptions;
 use crate::frontier::{Frontier, Rank};
 use crate::record::{Priority, Record, outpoints};
+use crate::{Change, MempoolOptions};
 
 /// Several times what full blocks of payments hold while their ids are remembered.
 const MAX_SEEN_IDS: usize = 2_000_000;
@@ -41,6 +44,7 @@ pub(crate) struct Pool {
     pub(crate) frontier: Frontier,
     pub(crate) orphans: Orphans,
     seen: Seen,
+    journal: Journal,
     size: Size,
     max_size: Size,
     lifetimes: Lifetimes,
@@ -92,6 +96,7 @@ impl Pool {
             frontier: Frontier::default(),
             orphans: Orphans::default(),
             seen: Seen::new(options.scaled(MAX_SEEN_IDS)),
+            journal: Journal::default(),
             size: Size::default(),
             max_size: Size {
                 count: options.scaled(options.max_transactions),
@@ -178,6 +183,7 @@ impl Pool {
         for child in self.children(&record) {
             self.update(&child, |child| child.pooled_inputs += 1);
         }
+        self.journal.record(age, journal::added(&record));
         self.by_age.insert(age, Arc::clone(&record));
         self.members.insert(id, Member { record, age, pooled_inputs, review_at: None, failures: 0 });
         self.update(&id, |_| ());
@@ -208,6 +214,7 @@ impl Pool {
         if let Some(epoch) = review_at {
             self.reviews.remove(&(epoch, *id));
         }
+        self.journal.record(age, Change::Removed { id: *id });
         self.by_age.remove(&age);
         self.evictable.remove(&record.rank());
         self.frontier.remove(&record.rank());

@@ -1,5 +1,6 @@
 use std::ops::Range;
 
+use futures::future::BoxFuture;
 use ghostloom_dag::{Dag, Funding, Snapshot, StoreOptions};
 use ghostloom_runtime::{Lifeline, Runtime, StdRng};
 use ghostloom_types::{ComputeCommit, Input, Network, Output, ScriptPublicKey};
@@ -18,6 +19,8 @@ struct Bench {
     made: HashMap<TransactionId, Pending>,
     coins: Vec<Outpoint>,
     lifeline: Lifeline,
+    /// Dropping it waits for the DAG, which must be closed before the process exits.
+    _ended: BoxFuture<'static, ()>,
     _folder: TempDir,
 }
 
@@ -40,10 +43,10 @@ impl Bench {
         let options = MempoolOptions { max_transactions, ..MempoolOptions::default() };
         let pool = Pool::new(&options, Lifetimes::new(&params), 0);
         let opened = Dag::open(params, StoreOptions::new(folder.path()), &Runtime::system().unwrap(), &lifeline).await;
-        let dag = opened.unwrap().0.snapshot();
+        let (dag, _ended) = opened.map(|(dag, ended)| (dag.snapshot(), ended)).unwrap();
         let root = dag.check_pending(Arc::new(transaction(&[Outpoint::default()], &[1 << 50; 1000]))).unwrap();
         let coins = (0..1000).map(|index| output(root.id(), index)).collect();
-        Self { pool, dag, made: [(root.id(), root)].into_iter().collect(), coins, lifeline, _folder: folder }
+        Self { pool, dag, made: [(root.id(), root)].into_iter().collect(), coins, lifeline, _ended, _folder: folder }
     }
 
     /// A transaction with two outputs, of which the first has nearly all the value.
@@ -232,6 +235,39 @@ async fn a_member_that_keeps_failing_is_given_up_with_its_descendants() {
         bench.pool.is_idle()
     });
     assert_eq!(last_epoch, Some(15 + 112 * 16));
+}
+
+#[tokio::test]
+async fn a_copy_that_is_listed_while_the_pool_changes_ends_up_exact() {
+    let (mut bench, mut rng) = (Bench::new(2500).await, StdRng::seed_from_u64(2));
+    let mut tips = bench.coins.clone();
+    let mut churn = |bench: &mut Bench, steps: usize| {
+        for _ in 0..steps {
+            let (at, priority) = (rng.random_range(0..tips.len()), [Low, High][rng.random_range(0..2)]);
+            match bench.add(&[tips[at]], rng.random_range(100..1000), priority) {
+                Ok(id) if rng.random_ratio(1, 5) => bench.mine(id),
+                Ok(id) if rng.random_ratio(4, 5) => tips[at] = output(id, 0),
+                _ => {}
+            }
+        }
+    };
+    churn(&mut bench, 5000);
+    assert!(bench.pool.len() > 2048, "{} members take fewer than three batches", bench.pool.len());
+
+    let (mut mark, mut copy, mut syncs, mut removals) = (bench.pool.bookmark(), BTreeSet::new(), 0, 0);
+    for steps in [100, 2000, 0, 100, 100, 100, 0, 100, 0, 0, 0, 0] {
+        for change in bench.pool.read(&mut mark).unwrap().unwrap_or_default() {
+            match change {
+                Change::Added { id, .. } => assert!(copy.insert(id), "added twice"),
+                Change::Removed { id } => removals += usize::from(copy.take(&id).expect("removed unseen") == id),
+                Change::Synced => syncs += 1,
+            }
+        }
+        churn(&mut bench, steps);
+    }
+    assert_eq!((bench.pool.read(&mut mark), syncs), (Ok(None), 1));
+    assert_eq!(copy, bench.pool.members.keys().copied().collect());
+    assert!(removals > 50, "only {removals} removals");
 }
 
 #[tokio::test]
