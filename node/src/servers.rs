@@ -1,11 +1,13 @@
 //! The RPC servers of a node, from bound ports to running.
 
+use std::error::Error;
 use std::io;
 use std::net::SocketAddr;
+use std::path::Path;
 use std::sync::Arc;
 
-use ghostloom_config::RpcSettings;
-use ghostloom_rpc::{Encoding, GrpcServer, NodeParts, Service, ServiceOptions, WrpcServer};
+use ghostloom_config::{RpcSettings, TlsSettings, read_text_file};
+use ghostloom_rpc::{Encoding, GrpcServer, HttpServer, NodeParts, Service, ServiceOptions, Tls, Tokens, WrpcServer};
 use ghostloom_rpc_api::{Client, ClientError, Connector};
 
 use crate::node::Parts;
@@ -14,7 +16,9 @@ use crate::{Node, StartError};
 /// The ports that the settings ask for.
 pub(crate) struct Servers {
     grpc: Option<GrpcServer>,
-    wrpc: Vec<(Encoding, WrpcServer)>,
+    borsh: Option<WrpcServer>,
+    json: Option<WrpcServer>,
+    http: Option<HttpServer>,
     options: ServiceOptions,
 }
 
@@ -23,54 +27,55 @@ pub(crate) struct RpcAddresses {
     pub(crate) grpc: Option<SocketAddr>,
     pub(crate) borsh: Option<SocketAddr>,
     pub(crate) json: Option<SocketAddr>,
+    pub(crate) http: Option<SocketAddr>,
     pub(crate) connector: Connector,
 }
 
 impl Servers {
     pub(crate) async fn bind(settings: &RpcSettings) -> Result<Self, StartError> {
-        let failed = |what, address| move |cause: io::Error| StartError::Listen { what, address, cause };
-        let (mut grpc, mut wrpc) = (None, Vec::new());
-        if let Some(address) = settings.listen {
-            let server = GrpcServer::bind(address, settings.max_clients).await.map_err(failed("gRPC", address))?;
-            grpc = Some(server);
-        }
-        for (what, encoding, wanted) in [
-            ("wRPC in Borsh", Encoding::Borsh, settings.borsh_listen),
-            ("wRPC in JSON", Encoding::Json, settings.json_listen),
-        ] {
-            let Some(address) = wanted else { continue };
-            let server =
-                WrpcServer::bind(address, encoding, settings.max_clients).await.map_err(failed(what, address))?;
-            wrpc.push((encoding, server));
-        }
-        let mut options = ServiceOptions::default();
-        options.allow_unsafe = settings.allow_unsafe;
-        options.allow_unsynced_mining = settings.allow_unsynced_mining;
-        options.max_tracked_addresses = settings.max_tracked_addresses;
-        Ok(Self { grpc, wrpc, options })
+        let (options, clients) = (options(settings)?, settings.max_clients);
+        let wrpc = |encoding| move |address| WrpcServer::bind(address, encoding, clients);
+        Ok(Self {
+            grpc: bind("gRPC", settings.listen, |address| GrpcServer::bind(address, clients)).await?,
+            borsh: bind("wRPC in Borsh", settings.borsh_listen, wrpc(Encoding::Borsh)).await?,
+            json: bind("wRPC in JSON", settings.json_listen, wrpc(Encoding::Json)).await?,
+            http: bind("HTTP", settings.http_listen, |address| HttpServer::bind(address, clients)).await?,
+            options,
+        })
     }
 
     /// Puts one service behind all the ports.
     pub(crate) fn start(self, node: NodeParts, parts: &mut Parts) -> RpcAddresses {
-        let address = |encoding| self.wrpc.iter().find(|(it, _)| *it == encoding)?.1.local_address().ok();
-        let (borsh, json) = (address(Encoding::Borsh), address(Encoding::Json));
-        let grpc = self.grpc.as_ref().and_then(|server| server.local_address().ok());
-
         let (service, lifeline) = (Service::new(node, self.options), parts.lifeline.clone());
         let (connector, serving) = Arc::clone(&service).serve_in_process();
+        let addresses = RpcAddresses {
+            grpc: self.grpc.as_ref().and_then(|server| server.local_address().ok()),
+            borsh: self.borsh.as_ref().and_then(|server| server.local_address().ok()),
+            json: self.json.as_ref().and_then(|server| server.local_address().ok()),
+            http: self.http.as_ref().and_then(|server| server.local_address().ok()),
+            connector,
+        };
         parts.spawn("the in-process server", serving);
         parts.spawn("the notifier", Arc::clone(&service).notify_subscribers());
-        for (_, server) in self.wrpc {
+        for server in self.borsh.into_iter().chain(self.json) {
             parts.spawn("a wRPC server", server.serve(Arc::clone(&service), lifeline.clone()));
+        }
+        if let Some(server) = self.http {
+            parts.spawn("the HTTP server", server.serve(Arc::clone(&service), lifeline.clone()));
         }
         if let Some(server) = self.grpc {
             parts.spawn("the gRPC server", server.serve(service, lifeline));
         }
-        RpcAddresses { grpc, borsh, json, connector }
+        addresses
     }
 }
 
 impl Node {
+    /// Where the HTTP server listens.
+    pub fn http_address(&self) -> Option<SocketAddr> {
+        self.rpc.http
+    }
+
     /// A way to this node's RPC that needs no port and no token.
     pub fn connector(&self) -> &Connector {
         &self.rpc.connector
@@ -80,4 +85,46 @@ impl Node {
     pub async fn client(&self) -> Result<Client, ClientError> {
         self.rpc.connector.connect().await
     }
+}
+
+async fn bind<T, F: Future<Output = io::Result<T>>>(
+    what: &'static str,
+    address: Option<SocketAddr>,
+    bind: impl FnOnce(SocketAddr) -> F,
+) -> Result<Option<T>, StartError> {
+    let Some(address) = address else { return Ok(None) };
+    bind(address).await.map(Some).map_err(|cause| StartError::Listen { what, address, cause })
+}
+
+fn options(settings: &RpcSettings) -> Result<ServiceOptions, StartError> {
+    let mut options = ServiceOptions::default();
+    options.allow_unsafe = settings.allow_unsafe;
+    options.allow_unsynced_mining = settings.allow_unsynced_mining;
+    options.max_tracked_addresses = settings.max_tracked_addresses;
+    options.max_streams = settings.max_clients;
+    let failed = |cause| StartError::Part { what: "the RPC servers", cause };
+    options.tokens = settings.token_file.as_deref().map(read_tokens).transpose().map_err(failed)?;
+    options.tls = settings.tls.as_ref().map(read_tls).transpose().map_err(failed)?;
+
+    let ports = [settings.listen, settings.borsh_listen, settings.json_listen, settings.http_listen];
+    let is_exposed = ports.iter().flatten().any(|address| !address.ip().is_loopback());
+    if is_exposed && options.tokens.is_some() && options.tls.is_none() {
+        tracing::warn!("RPC tokens cross the network in the clear; add --rpc-tls-cert and --rpc-tls-key");
+    }
+    Ok(options)
+}
+
+type Failure = Box<dyn Error + Send + Sync>;
+
+fn read_tokens(path: &Path) -> Result<Tokens, Failure> {
+    read(path)?.parse().map_err(|cause| format!("cannot use the token file {path:?}: {cause}").into())
+}
+
+fn read_tls(TlsSettings { certificate_file, key_file, .. }: &TlsSettings) -> Result<Tls, Failure> {
+    Tls::from_pem(&read(certificate_file)?, &read(key_file)?)
+        .map_err(|cause| format!("cannot use {certificate_file:?} with {key_file:?}: {cause}").into())
+}
+
+fn read(path: &Path) -> Result<String, Failure> {
+    read_text_file(path).map_err(|cause| format!("cannot read {path:?}: {cause}").into())
 }

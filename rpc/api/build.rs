@@ -1,4 +1,4 @@
-//! Compiles the schema, and derives the table of methods from its two envelopes.
+//! Compiles both schemas, and derives the table of kaspad's methods from its two envelopes.
 
 use std::error::Error;
 use std::path::PathBuf;
@@ -27,7 +27,9 @@ const BOXED_PAYLOADS: &[&str] = &[
 fn main() -> Result<(), Box<dyn Error>> {
     println!("cargo::rerun-if-changed=proto");
     let mut compiler = protox::Compiler::new(["proto"])?;
-    compiler.include_imports(true).include_source_info(true).open_file("stream.proto")?;
+    compiler.include_imports(true).include_source_info(true).open_files(["stream.proto", "ghostloom/v1/node.proto"])?;
+    let out = PathBuf::from(env::var("OUT_DIR")?);
+    fs::write(out.join("descriptors.bin"), compiler.encode_file_descriptor_set())?;
 
     let mut builder = tonic_prost_build::configure();
     for path in BOXED_PAYLOADS {
@@ -36,7 +38,7 @@ fn main() -> Result<(), Box<dyn Error>> {
     builder.compile_fds(compiler.file_descriptor_set())?;
 
     let table = envelope_table(&compiler.descriptor_pool())?;
-    Ok(fs::write(PathBuf::from(env::var("OUT_DIR")?).join("envelope_table.rs"), table)?)
+    Ok(fs::write(out.join("envelope_table.rs"), table)?)
 }
 
 /// Writes the calls of the macros in `src/envelope.rs`, with one row for each method and notification.

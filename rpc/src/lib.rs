@@ -1,5 +1,6 @@
 //! A node's RPC: one [`Service`] that gives each method and notification its meaning, with kaspad's
-//! gRPC stream and its two WebSocket encodings in front of it.
+//! gRPC stream and its two WebSocket encodings in front of it. Beside those it serves `ghostloom.v1`, as typed
+//! gRPC and as JSON over HTTP. [`Tokens`] and [`Tls`] guard every port alike.
 //!
 //! Every call reads one snapshot of the DAG, so its answer is consistent and never waits for the
 //! writer. A client that sends faster than it is answered is slowed down, a subscriber that stops
@@ -17,14 +18,22 @@
 //! }
 //! ```
 
+mod access;
+mod api;
+mod connection;
 mod grpc;
+mod http;
 mod listener;
 mod meters;
 mod service;
 mod subscriptions;
+mod tls;
 mod wrpc;
 
+pub use access::{Tokens, TokensError};
 pub use ghostloom_wrpc::Encoding;
 pub use grpc::GrpcServer;
+pub use http::HttpServer;
 pub use service::{NodeParts, Service, ServiceOptions};
+pub use tls::{Tls, TlsError};
 pub use wrpc::WrpcServer;

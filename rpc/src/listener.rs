@@ -1,4 +1,4 @@
-//! What every transport shares: a port with a cap on connections, and tasks that end with the node.
+//! What every transport shares: a port with a cap on connections and optional TLS, and tasks that end with the node.
 
 use std::io;
 use std::net::SocketAddr;
@@ -6,11 +6,23 @@ use std::pin::pin;
 use std::sync::Arc;
 use std::time::Duration;
 
-use futures::FutureExt;
+use futures::future::OptionFuture;
 use ghostloom_runtime::Lifeline;
+use tokio::io::{AsyncRead, AsyncWrite};
 use tokio::net::{TcpListener, TcpStream};
 use tokio::sync::Semaphore;
+use tokio_rustls::TlsAcceptor;
 use tokio_util::task::TaskTracker;
+
+/// How long a connection may hold a slot before it has agreed on TLS, and again before it has become a WebSocket.
+pub(crate) const HANDSHAKE_TIMEOUT: Duration = Duration::from_secs(10);
+
+/// A connection, with or without TLS.
+pub(crate) type Socket = Box<dyn Duplex>;
+
+pub(crate) trait Duplex: AsyncRead + AsyncWrite + Unpin + Send {}
+
+impl<T: AsyncRead + AsyncWrite + Unpin + Send> Duplex for T {}
 
 /// A bound port.
 #[derive(Debug)]
@@ -38,10 +50,13 @@ impl Listener {
     }
 
     /// Runs `connection` on each socket until the node stops, and returns once all `tasks` are dropped.
-    pub(crate) async fn serve<F>(self, tasks: &Tasks, connection: impl Fn(TcpStream) -> F)
-    where
-        F: Future<Output = ()> + Send + 'static,
-    {
+    pub(crate) async fn serve<F: Future<Output = ()> + Send>(
+        self,
+        tasks: &Tasks,
+        tls: Option<TlsAcceptor>,
+        connection: impl Fn(Socket) -> F + Send + Sync + 'static,
+    ) {
+        let connection = Arc::new(connection);
         let accepting = async {
             loop {
                 match self.port.accept().await {
@@ -49,7 +64,11 @@ impl Listener {
                         if let Ok(slot) = Arc::clone(&self.slots).try_acquire_owned() {
                             // Without this, small replies wait for the client's delayed acknowledgement.
                             drop(socket.set_nodelay(true));
-                            tasks.spawn(connection(socket).map(|()| drop(slot)));
+                            let (secured, connection) = (secure(socket, tls.clone()), Arc::clone(&connection));
+                            tasks.spawn(async move {
+                                OptionFuture::from(secured.await.map(&*connection)).await;
+                                drop(slot);
+                            });
                         }
                     }
                     Err(error) => {
@@ -61,6 +80,19 @@ impl Listener {
         };
         futures::future::select(pin!(tasks.lifeline.stopping()), pin!(accepting)).await;
         tasks.ended().await;
+    }
+}
+
+async fn secure(socket: TcpStream, tls: Option<TlsAcceptor>) -> Option<Socket> {
+    let Some(tls) = tls else { return Some(Box::new(socket)) };
+    let agreed = tokio::time::timeout(HANDSHAKE_TIMEOUT, tls.accept(socket)).await.ok()?;
+    Some(Box::new(agreed.inspect_err(|error| tracing::debug!("an RPC client failed at TLS: {error}")).ok()?))
+}
+
+/// HTTP/2 runs each request as a task, and none may keep the DAG open after the server has stopped.
+impl<F: Future<Output = ()> + Send + 'static> hyper::rt::Executor<F> for Tasks {
+    fn execute(&self, task: F) {
+        self.spawn(task);
     }
 }
 

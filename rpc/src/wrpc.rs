@@ -7,32 +7,31 @@
 use std::io;
 use std::net::SocketAddr;
 use std::sync::Arc;
-use std::time::Duration;
 
 use futures::stream::{SplitSink, SplitStream};
 use futures::{SinkExt, StreamExt};
 use ghostloom_rpc_api::Method;
 use ghostloom_runtime::{Lifeline, Runtime};
 use ghostloom_wrpc::{Encoding, Incoming, MAX_REQUEST_BYTES};
-use tokio::net::TcpStream;
+use hyper::StatusCode;
+use hyper::header::{HeaderValue, WWW_AUTHENTICATE};
 use tokio::sync::Mutex;
 use tokio_tungstenite::WebSocketStream;
+use tokio_tungstenite::tungstenite::handshake::server::{Callback, ErrorResponse, Request, Response};
 use tokio_tungstenite::tungstenite::protocol::frame::coding::CloseCode;
 use tokio_tungstenite::tungstenite::protocol::{CloseFrame, WebSocketConfig};
 use tokio_tungstenite::tungstenite::{Bytes, Error, Message};
 
 use crate::Service;
-use crate::listener::{Listener, Tasks};
+use crate::access::{self, Grant, Tokens};
+use crate::listener::{self, HANDSHAKE_TIMEOUT, Listener, Tasks};
 use crate::meters::Meter;
 use crate::subscriptions::{Client, Notifications};
-
-/// How long a connection may hold a slot before it has become a WebSocket.
-const HANDSHAKE_TIMEOUT: Duration = Duration::from_secs(10);
 
 /// Larger messages are translated away from the async threads. For smaller ones the trip costs more.
 const MAX_INLINE_BYTES: usize = 32 << 10;
 
-type Socket = WebSocketStream<TcpStream>;
+type Socket = WebSocketStream<listener::Socket>;
 
 /// A bound port for wRPC in one encoding.
 #[derive(Debug)]
@@ -66,22 +65,26 @@ impl WrpcServer {
     /// Serves until `lifeline` stops, and then ends every connection.
     pub async fn serve(self, service: Arc<Service>, lifeline: Lifeline) {
         let Self { listener, encoding } = self;
-        listener.serve(&Tasks::new(lifeline), |socket| serve_connection(socket, encoding, Arc::clone(&service))).await;
+        let tls = service.options.tls.as_ref().map(|tls| tls.acceptor("http/1.1"));
+        let serve = move |socket| serve_connection(socket, encoding, Arc::clone(&service));
+        listener.serve(&Tasks::new(lifeline), tls, serve).await;
     }
 }
 
-async fn serve_connection(socket: TcpStream, encoding: Encoding, service: Arc<Service>) {
+async fn serve_connection(socket: listener::Socket, encoding: Encoding, service: Arc<Service>) {
     let meter = match encoding {
         Encoding::Borsh => &service.meters.borsh,
         Encoding::Json => &service.meters.json,
     };
     meter.attempts.add(1);
-    let Some(socket) = handshake(socket).await else { return meter.handshake_failures.add(1) };
+    let Some((socket, grant)) = handshake(socket, service.options.tokens.as_ref()).await else {
+        return meter.handshake_failures.add(1);
+    };
     let _live = meter.connect();
 
     let (writer, reader) = socket.split();
     let connection = Connection { encoding, meter, runtime: &service.node.runtime, writer: Mutex::new(writer) };
-    let (client, notifications) = service.client();
+    let (client, notifications) = service.client(grant);
     let ended = tokio::select! {
         biased;
         () = notifications.cut_off() => Ok(()),
@@ -93,11 +96,35 @@ async fn serve_connection(socket: TcpStream, encoding: Encoding, service: Arc<Se
     }
 }
 
-async fn handshake(socket: TcpStream) -> Option<Socket> {
+async fn handshake(socket: listener::Socket, tokens: Option<&Tokens>) -> Option<(Socket, Grant)> {
     let limit = Some(MAX_REQUEST_BYTES);
     let config = WebSocketConfig::default().max_message_size(limit).max_frame_size(limit);
-    let upgrade = tokio_tungstenite::accept_async_with_config(socket, Some(config));
-    tokio::time::timeout(HANDSHAKE_TIMEOUT, upgrade).await.ok()?.ok()
+    let mut grant = None;
+    let upgrade =
+        tokio_tungstenite::accept_hdr_async_with_config(socket, Doorman { tokens, grant: &mut grant }, Some(config));
+    let socket = tokio::time::timeout(HANDSHAKE_TIMEOUT, upgrade).await.ok()?.ok()?;
+    Some((socket, grant?))
+}
+
+/// Checks the token of a request to upgrade, and notes what it grants.
+struct Doorman<'a> {
+    tokens: Option<&'a Tokens>,
+    grant: &'a mut Option<Grant>,
+}
+
+impl Callback for Doorman<'_> {
+    fn on_request(self, request: &Request, response: Response) -> Result<Response, ErrorResponse> {
+        match access::admit(self.tokens, request.headers(), request.uri().query()) {
+            Ok(grant) => *self.grant = Some(grant),
+            Err(cause) => {
+                let mut refusal = ErrorResponse::new(Some(cause.message));
+                *refusal.status_mut() = StatusCode::UNAUTHORIZED;
+                refusal.headers_mut().insert(WWW_AUTHENTICATE, HeaderValue::from_static("Bearer"));
+                return Err(refusal);
+            }
+        }
+        Ok(response)
+    }
 }
 
 impl Connection<'_> {

@@ -1,8 +1,146 @@
 //! `ghostloom rpc` calls a method of a running node.
 
-#[derive(clap::Args)]
-pub(crate) struct Args {}
+use std::io::{self, ErrorKind, IsTerminal, Read, Write};
+use std::net::{Ipv4Addr, SocketAddr};
+use std::path::{Path, PathBuf};
 
-pub(crate) fn main(_: Args) -> anyhow::Result<()> {
-    anyhow::bail!("this command is not in this release")
+use anyhow::{Context, anyhow, ensure};
+use ghostloom::config::read_text_file;
+use ghostloom::payments::json::read_transaction;
+use ghostloom::rpc::json::{JsonError, NamedMethod};
+use ghostloom::rpc::{ClientError, Connector};
+use ghostloom::types::Network;
+use serde_json::{Value, json};
+
+/// Other users of a machine can read a command line, so no option takes the token itself.
+const TOKEN_VARIABLE: &str = "GHOSTLOOM_RPC_TOKEN";
+
+/// Four times what a node takes.
+const MAX_INPUT_BYTES: usize = 16 << 20;
+
+#[derive(clap::Args)]
+#[command(group = clap::ArgGroup::new("node"))]
+pub(crate) struct Args {
+    /// Such as GetBlockDagInfo, or v1.GetStatus; case does not matter
+    #[arg(required_unless_present = "list")]
+    method: Option<NamedMethod>,
+    /// The request: a JSON object, @FILE, or - for standard input
+    #[arg(default_value = "{}")]
+    json: String,
+    /// List the methods with the fields of their requests
+    #[arg(long, exclusive = true)]
+    list: bool,
+    /// The node's gRPC address, after grpcs:// for TLS [default: 127.0.0.1, on the network's port]
+    #[arg(long, short = 's', value_name = "HOST:PORT", group = "node")]
+    rpcserver: Option<String>,
+    /// Call the local node of --dev or --simnet, in place of mainnet's
+    #[arg(long, visible_alias = "simnet", group = "node")]
+    dev: bool,
+    /// Call the local node of --devnet
+    #[arg(long, group = "node")]
+    devnet: bool,
+    /// Call the local node of --testnet
+    #[arg(long, group = "node")]
+    testnet: bool,
+    /// Present the token in this file [default: the variable GHOSTLOOM_RPC_TOKEN]
+    #[arg(long, value_name = "FILE")]
+    token_file: Option<PathBuf>,
+    /// Use TLS, and trust the PEM certificates in this file in place of the system's
+    #[arg(long, value_name = "FILE")]
+    tls_ca: Option<PathBuf>,
+}
+
+pub(crate) fn main(args: Args) -> anyhow::Result<()> {
+    let outcome = match &args.method {
+        Some(method) => {
+            let executor = tokio::runtime::Builder::new_current_thread().enable_all().build();
+            executor.context("cannot start threads")?.block_on(call(method, &args))
+        }
+        None => list().map_err(Into::into),
+    };
+    match outcome {
+        // The reader has seen enough, as `head` does.
+        Err(error) if error.downcast_ref::<io::Error>().is_some_and(|it| it.kind() == ErrorKind::BrokenPipe) => Ok(()),
+        outcome => outcome,
+    }
+}
+
+fn list() -> io::Result<()> {
+    NamedMethod::all().try_for_each(|method| {
+        writeln!(io::stdout(), "{}", format!("{method:40} {}", method.fields().join(", ")).trim_end())
+    })
+}
+
+/// Prints each answer: indented for a person, and on one line for a program.
+async fn call(method: &NamedMethod, args: &Args) -> anyhow::Result<()> {
+    let request = with_plain_transaction(method, read_request(&args.json)?)?;
+    let mut answers = method.call(&args.connector()?, request).await.map_err(explain)?;
+    while let Some(answer) = answers.next().await.map_err(explain)? {
+        let mut out = io::stdout();
+        if out.is_terminal() { writeln!(out, "{answer:#}")? } else { writeln!(out, "{answer}")? }
+    }
+    Ok(())
+}
+
+impl Args {
+    fn connector(&self) -> anyhow::Result<Connector> {
+        let chosen = [(self.dev, Network::Simnet), (self.devnet, Network::Devnet), (self.testnet, Network::Testnet10)];
+        let network = chosen.into_iter().find_map(|(is_chosen, network)| is_chosen.then_some(network));
+        let local = SocketAddr::from((Ipv4Addr::LOCALHOST, network.unwrap_or(Network::Mainnet).grpc_port()));
+        let mut node = self.rpcserver.as_deref().map_or(Ok(local.into()), str::parse::<Connector>)?;
+        if let Some(path) = &self.tls_ca {
+            node = node.with_root_certificates(read(path)?);
+        }
+        let from_variable = || std::env::var(TOKEN_VARIABLE).ok().filter(|token| !token.is_empty());
+        match self.token_file.as_deref().map(read).transpose()?.or_else(from_variable) {
+            Some(token) => node.with_token(&token).context("give the token alone, without its scopes"),
+            None => Ok(node),
+        }
+    }
+}
+
+fn read(path: &Path) -> anyhow::Result<String> {
+    read_text_file(path).with_context(|| format!("cannot read {path:?}"))
+}
+
+fn read_request(argument: &str) -> anyhow::Result<Value> {
+    let text = match argument.strip_prefix('@') {
+        Some(path) => read(Path::new(path))?,
+        None if argument == "-" => {
+            let mut text = String::new();
+            io::stdin()
+                .take(MAX_INPUT_BYTES as u64 + 1)
+                .read_to_string(&mut text)
+                .context("cannot read the request")?;
+            ensure!(text.len() <= MAX_INPUT_BYTES, "the request is larger than {} MiB", MAX_INPUT_BYTES >> 20);
+            text
+        }
+        None => argument.to_owned(),
+    };
+    serde_json::from_str(text.trim_start_matches('\u{feff}'))
+        .context(r#"the request is not JSON; in a shell, put it in single quotes, as in '{"hash": "…"}'"#)
+}
+
+/// Lets `v1.SubmitTransaction` take a transaction in every shape that HTTP does, alone or under its key.
+fn with_plain_transaction(method: &NamedMethod, mut request: Value) -> anyhow::Result<Value> {
+    if method.to_string() == "v1.SubmitTransaction" {
+        request = if request.get("transaction").is_some() { request } else { json!({ "transaction": request }) };
+        let transaction = read_transaction(request["transaction"].take()).context("the transaction is malformed")?;
+        request["transaction"] = ghostloom::rpc::json::transaction(&transaction);
+    }
+    Ok(request)
+}
+
+/// A node's words are escaped, since they reach a terminal.
+fn explain(error: JsonError) -> anyhow::Error {
+    let advice = match &error {
+        JsonError::Connection(ClientError::Unreachable { .. }) => {
+            "; name the node with --dev or --rpcserver".to_owned()
+        }
+        JsonError::Connection(ClientError::Unauthenticated { .. }) => format!("; set {TOKEN_VARIABLE} or --token-file"),
+        JsonError::Connection(_) => "; if the node uses TLS, write grpcs:// before its address".to_owned(),
+        _ => String::new(),
+    };
+    let escape = |c: char| if c.is_control() { c.escape_default().to_string() } else { c.to_string() };
+    anyhow!("{}{advice}", error.to_string().chars().map(escape).collect::<String>())
 }

@@ -9,6 +9,9 @@
 //!   that a value can be represented, not that it is valid, and leave verbose data to the server.
 //! - [`Client`] shares one stream among many tasks. A [`Connector`] makes one with a token, over TLS or in process.
 //!
+//! Ghostloom has a second service on the same port, [`v1`], with one typed method for each call.
+//! [`json`] calls the methods of both by name.
+//!
 //! ```
 //! use ghostloom_rpc_api::{Method, Response, proto};
 //! use ghostloom_types::{Block, Network};
@@ -26,11 +29,17 @@
 //! ```
 
 mod client;
+mod code;
 mod convert;
 mod envelope;
+pub mod json;
 mod rejection;
+#[doc(hidden)]
+pub mod schema;
 
-pub use client::{BlockTemplate, Client, ClientError, Connector, ConnectorError, Credentials, NewBlockTemplates};
+pub use client::{
+    BlockTemplate, Client, ClientError, Connector, ConnectorError, Credentials, NewBlockTemplates, Transport,
+};
 pub use convert::ConvertError;
 pub use envelope::{Method, Request, Response};
 pub use rejection::BlockRejection;
@@ -42,4 +51,28 @@ pub mod proto {
 
     pub use self::kaspad_request::Payload as RequestPayload;
     pub use self::kaspad_response::Payload as ResponsePayload;
+}
+
+/// The messages of the service `ghostloom.v1.Node`, with tonic's client and server stubs.
+///
+/// ```no_run
+/// use ghostloom_rpc_api::{Connector, v1};
+///
+/// # async fn follow(node: Connector) -> Result<(), Box<dyn std::error::Error>> {
+/// let mut client = node.connect_v1().await?;
+/// let mut events = client.stream_chain(v1::StreamChainRequest::default()).await?.into_inner();
+/// while let Some(event) = events.message().await? {
+///     println!("{:?}: {} transactions", event.change(), event.accepted_transaction_ids.len());
+/// }
+/// # Ok(())
+/// # }
+/// ```
+#[allow(missing_docs, clippy::too_many_lines, reason = "generated from the schema")]
+pub mod v1 {
+    tonic::include_proto!("ghostloom.v1");
+
+    pub use crate::code::ErrorCode;
+
+    /// The client that [`Connector::connect_v1`](crate::Connector::connect_v1) gives. Clones share one connection.
+    pub type Client = node_client::NodeClient<crate::Transport>;
 }

@@ -1,43 +1,62 @@
-//! The gRPC server: its connections, and the limit on streams.
+//! The gRPC server: kaspad's stream, `ghostloom.v1`, health and reflection on one port.
 
+mod health;
 mod stream;
+mod turns;
 
 use std::io;
 use std::net::SocketAddr;
-use std::sync::{Arc, Weak};
+use std::sync::Arc;
+use std::time::Duration;
 
+use axum::Router;
+use axum::body::Body;
+use axum::middleware::{Next, from_fn_with_state};
 use futures::{FutureExt, StreamExt};
-use ghostloom_rpc_api::Connector;
 use ghostloom_rpc_api::proto::KaspadRequest;
 use ghostloom_rpc_api::proto::rpc_server::{Rpc, RpcServer};
+use ghostloom_rpc_api::v1::node_server::NodeServer;
+use ghostloom_rpc_api::{Connector, schema};
 use ghostloom_runtime::Lifeline;
-use hyper_util::rt::{TokioExecutor, TokioIo};
-use hyper_util::service::TowerToHyperService;
-use tokio::io::{AsyncRead, AsyncWrite};
+use hyper_util::rt::TokioTimer;
+use hyper_util::server::conn::auto::Builder;
 use tokio::sync::Semaphore;
-use tonic::codec::CompressionEncoding;
+use tonic::codec::CompressionEncoding::Gzip;
+use tonic::server::NamedService;
 use tonic::{Request, Response, Status, Streaming};
+use tonic_health::pb::health_server::HealthServer;
 
-use crate::Service;
-use crate::listener::{Listener, Tasks};
+use self::turns::Turns;
+use crate::access::{self, Grant, Tokens};
+use crate::api::{Api, grant_of};
+use crate::connection::MAX_BODY_BYTES;
+use crate::listener::{Listener, Socket, Tasks};
+use crate::{Service, connection};
 
-/// The largest request, after unpacking. The fullest block takes about 1 MiB as hex.
+/// The largest request on kaspad's stream, after unpacking. The fullest block takes about 1 MiB as hex.
 const MAX_REQUEST_BYTES: u32 = 4 << 20;
+
+/// Health and reflection are only ever sent a name.
+const MAX_NAME_REQUEST_BYTES: usize = 4096;
 
 /// The connections allowed beyond the number of streams, so that a client over that limit hears why.
 const SPARE_CONNECTIONS: usize = 64;
 
-/// A bound port for kaspad's gRPC stream.
+/// A client whose machine has vanished loses its place after twice this.
+const PING_INTERVAL: Duration = Duration::from_secs(60);
+
+/// A bound port for gRPC.
 #[derive(Debug)]
 pub struct GrpcServer {
     listener: Listener,
     max_clients: usize,
 }
 
-/// What the streams of one server share.
+/// What the connections of one server share.
 struct Gateway {
-    /// Weak, so that no connection keeps the DAG open after the server has stopped.
-    service: Weak<Service>,
+    service: Arc<Service>,
+    tokens: Option<Tokens>,
+    /// One for each of kaspad's streams.
     streams: Arc<Semaphore>,
     tasks: Tasks,
 }
@@ -58,8 +77,12 @@ impl GrpcServer {
 
     /// Serves until `lifeline` stops, and then ends every connection.
     pub async fn serve(self, service: Arc<Service>, lifeline: Lifeline) {
-        let gateway = Gateway::new(&service, self.max_clients, lifeline);
-        self.listener.serve(&gateway.tasks, |socket| serve_connection(socket, Arc::clone(&gateway))).await;
+        let (tls, tokens) =
+            (service.options.tls.as_ref().map(|tls| tls.acceptor("h2")), service.options.tokens.clone());
+        let gateway = Gateway::new(service, tokens, self.max_clients, lifeline);
+        let routes = gateway.common_routes().merge(reflection());
+        let tasks = gateway.tasks.clone();
+        self.listener.serve(&tasks, tls, move |socket| gateway.connection(socket, &routes, Some(PING_INTERVAL))).await;
     }
 }
 
@@ -68,10 +91,14 @@ impl Service {
     pub fn serve_in_process(self: Arc<Self>) -> (Connector, impl Future<Output = ()> + Send + use<>) {
         let (connector, mut incoming) = Connector::in_process();
         let serving = async move {
-            let gateway = Gateway::new(&self, usize::MAX, self.node.lifeline.clone());
-            let pipes = futures::stream::poll_fn(move |cx| incoming.poll_recv(cx));
-            let accept = |pipe| std::future::ready(gateway.tasks.spawn(serve_connection(pipe, Arc::clone(&gateway))));
-            pipes.chain(futures::stream::pending()).take_until(self.node.lifeline.stopping()).for_each(accept).await;
+            let lifeline = self.node.lifeline.clone();
+            let gateway = Gateway::new(self, None, usize::MAX, lifeline.clone());
+            let (routes, pipes) = (gateway.common_routes(), futures::stream::poll_fn(move |cx| incoming.poll_recv(cx)));
+            let accept = |pipe| {
+                gateway.tasks.spawn(gateway.connection(Box::new(pipe), &routes, None));
+                std::future::ready(())
+            };
+            pipes.chain(futures::stream::pending()).take_until(lifeline.stopping()).for_each(accept).await;
             gateway.tasks.ended().await;
         };
         (connector, serving)
@@ -79,21 +106,74 @@ impl Service {
 }
 
 impl Gateway {
-    fn new(service: &Arc<Service>, max_streams: usize, lifeline: Lifeline) -> Arc<Self> {
+    fn new(service: Arc<Service>, tokens: Option<Tokens>, max_streams: usize, lifeline: Lifeline) -> Arc<Self> {
         let streams = Arc::new(Semaphore::new(max_streams.min(Semaphore::MAX_PERMITS)));
-        Arc::new(Self { service: Arc::downgrade(service), streams, tasks: Tasks::new(lifeline) })
+        Arc::new(Self { service, tokens, streams, tasks: Tasks::new(lifeline) })
+    }
+
+    fn common_routes(self: &Arc<Self>) -> Router {
+        let kaspad = RpcServer::from_arc(Arc::clone(self))
+            .accept_compressed(Gzip)
+            .send_compressed(Gzip)
+            .max_decoding_message_size(MAX_REQUEST_BYTES as usize);
+        let health = HealthServer::new(health::Health(Arc::clone(&self.service)));
+        Router::new()
+            .route_service(&path_of(&kaspad), kaspad)
+            .route_service(&path_of(&health), health.max_decoding_message_size(MAX_NAME_REQUEST_BYTES))
+    }
+
+    fn connection(
+        self: &Arc<Self>,
+        socket: Socket,
+        common_routes: &Router,
+        ping_interval: Option<Duration>,
+    ) -> impl Future<Output = ()> + Send + use<> {
+        // Answers are not compressed: most are small, and nearly every client would say that it accepts gzip.
+        let ours = NodeServer::new(Api(Arc::clone(&self.service)));
+        let ours = ours.accept_compressed(Gzip).max_decoding_message_size(MAX_BODY_BYTES);
+        let routes = Router::new()
+            .route_service(&path_of(&ours), ours)
+            .route_layer(from_fn_with_state(Arc::new(Turns::new()), turns::take))
+            .merge(common_routes.clone())
+            .fallback(async || Status::unimplemented("the node has no such service").into_http::<Body>())
+            .layer(from_fn_with_state(Arc::clone(self), authenticate));
+        let mut http = Builder::new(self.tasks.clone()).http2_only();
+        http.http2().timer(TokioTimer::new()).keep_alive_interval(ping_interval).keep_alive_timeout(PING_INTERVAL);
+        connection::serve(socket, http, routes)
     }
 }
 
-async fn serve_connection(socket: impl AsyncRead + AsyncWrite + Unpin, gateway: Arc<Gateway>) {
-    let server = RpcServer::from_arc(gateway)
-        .accept_compressed(CompressionEncoding::Gzip)
-        .send_compressed(CompressionEncoding::Gzip)
-        .max_decoding_message_size(MAX_REQUEST_BYTES as usize);
-    let http = hyper::server::conn::http2::Builder::new(TokioExecutor::new());
-    if let Err(error) = http.serve_connection(TokioIo::new(socket), TowerToHyperService::new(server)).await {
-        tracing::debug!("an RPC connection failed: {error}");
+/// Tools ask in either of two versions.
+fn reflection() -> Router {
+    let builder = || {
+        tonic_reflection::server::Builder::configure()
+            .register_encoded_file_descriptor_set(schema::DESCRIPTORS)
+            .register_encoded_file_descriptor_set(tonic_health::pb::FILE_DESCRIPTOR_SET)
+    };
+    let valid = "the build script encoded a valid schema";
+    let (new, old) = (builder().build_v1().expect(valid), builder().build_v1alpha().expect(valid));
+    Router::new()
+        .route_service(&path_of(&new), new.max_decoding_message_size(MAX_NAME_REQUEST_BYTES))
+        .route_service(&path_of(&old), old.max_decoding_message_size(MAX_NAME_REQUEST_BYTES))
+}
+
+fn path_of<S: NamedService>(_service: &S) -> String {
+    format!("/{}/{{method}}", S::NAME)
+}
+
+/// Refuses a stranger before any of its body is read. Each service checks the scope.
+async fn authenticate(
+    gateway: axum::extract::State<Arc<Gateway>>,
+    mut request: axum::extract::Request,
+    next: Next,
+) -> axum::response::Response {
+    match access::admit(gateway.tokens.as_ref(), request.headers(), None) {
+        Ok(grant) => drop(request.extensions_mut().insert::<Grant>(grant)),
+        // The probes of load balancers have no token.
+        Err(_) if request.uri().path() == health::CHECK_PATH => return turns::briefly(next.run(request)).await,
+        Err(refusal) => return Status::from(refusal).into_http(),
     }
+    next.run(request).await
 }
 
 #[tonic::async_trait]
@@ -104,12 +184,10 @@ impl Rpc for Gateway {
         &self,
         request: Request<Streaming<KaspadRequest>>,
     ) -> Result<Response<stream::Responses>, Status> {
-        let service = self.service.upgrade().filter(|service| !service.node.lifeline.is_stopping());
-        let service = service.ok_or_else(|| Status::unavailable("The node is stopping"))?;
         let full =
             |_| Status::resource_exhausted("The gRPC service has reached full capacity and accepts no new connection");
-        let slot = Arc::clone(&self.streams).try_acquire_owned().map_err(full)?;
-        let (responses, task) = stream::open(service, request.into_inner());
+        let (grant, slot) = (grant_of(&request)?, Arc::clone(&self.streams).try_acquire_owned().map_err(full)?);
+        let (responses, task) = stream::open(Arc::clone(&self.service), grant, request.into_inner());
         self.tasks.spawn(task.map(|()| drop(slot)));
         Ok(Response::new(responses))
     }

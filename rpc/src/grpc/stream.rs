@@ -18,6 +18,7 @@ use tonic::{Status, Streaming};
 
 use super::MAX_REQUEST_BYTES;
 use crate::Service;
+use crate::access::Grant;
 use crate::meters::Meter;
 use crate::service::Call;
 use crate::subscriptions::{Client, Notifications};
@@ -44,11 +45,12 @@ struct Outbox<'a> {
 /// The client's responses, and the task that makes them.
 pub(super) fn open(
     service: Arc<Service>,
+    grant: Grant,
     requests: Streaming<KaspadRequest>,
 ) -> (Responses, impl Future<Output = ()> + Send) {
     let ((unread, responses), (fail, failure)) = (mpsc::channel(MAX_UNREAD), oneshot::channel());
     let task = async move {
-        let (client, notifications) = service.client();
+        let (client, notifications) = service.client(grant);
         let (cut_off, outbox) = (notifications.cut_off(), Outbox { unread, meter: &service.meters.grpc });
         let (new_lanes, mut lanes_to_start) = mpsc::unbounded_channel();
         let lanes = futures::stream::poll_fn(|cx| lanes_to_start.poll_recv(cx));

@@ -8,6 +8,8 @@ use ghostloom_p2p::{BanError, TooManyDials};
 use ghostloom_rpc_api::ConvertError;
 use ghostloom_types::{AddressError, Hash, TransactionId};
 
+use crate::api::ApiError;
+
 /// Where kaspad has a text for it this is that text, since clients match on them.
 #[derive(Debug, thiserror::Error)]
 pub(crate) enum RpcError {
@@ -57,6 +59,8 @@ pub(crate) enum RpcError {
     Template(String),
     #[error("the UTXO index cannot answer: {0}")]
     Index(#[from] IndexError),
+    #[error(transparent)]
+    Access(#[from] ApiError),
     #[error(transparent)]
     Ip(#[from] AddrParseError),
     #[error(transparent)]

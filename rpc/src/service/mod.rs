@@ -28,8 +28,10 @@ use ghostloom_runtime::{Lifeline, Runtime};
 use ghostloom_types::{Address, Hash};
 
 pub(crate) use self::error::{Result, RpcError};
+use crate::access::{Grant, Scope};
 use crate::meters::Meters;
 use crate::subscriptions::Subscribers;
+use crate::{Tls, Tokens, api};
 
 /// The release of kaspad whose interface this is. Clients decide by it what they can call.
 const COMPATIBLE_VERSION: &str = "2.1.0";
@@ -40,6 +42,7 @@ pub struct Service {
     pub(crate) options: ServiceOptions,
     pub(crate) subscribers: Subscribers,
     pub(crate) meters: Meters,
+    pub(crate) api: api::Shared,
     process: metrics::Process,
 }
 
@@ -66,7 +69,7 @@ impl NodeParts {
     }
 }
 
-/// What a service allows. The default allows nothing.
+/// What a service allows. The default lets anyone in, to nothing that needs a setting here.
 #[derive(Debug, Clone, Default)]
 #[non_exhaustive]
 pub struct ServiceOptions {
@@ -76,6 +79,12 @@ pub struct ServiceOptions {
     pub allow_unsynced_mining: bool,
     /// The most addresses in the UTXO subscriptions of all connections together.
     pub max_tracked_addresses: usize,
+    /// The most open streams of `ghostloom.v1`, on all transports together.
+    pub max_streams: usize,
+    /// With these, every port needs one.
+    pub tokens: Option<Tokens>,
+    /// With this, every port speaks only TLS.
+    pub tls: Option<Tls>,
 }
 
 /// A call that does nothing until it is awaited.
@@ -85,13 +94,14 @@ impl Service {
     /// A service for these parts.
     pub fn new(node: NodeParts, options: ServiceOptions) -> Arc<Self> {
         let (subscribers, meters, process) = Default::default();
-        Arc::new(Self { node, options, subscribers, meters, process })
+        let api = api::Shared::new(options.max_streams);
+        Arc::new(Self { node, options, subscribers, meters, api, process })
     }
 
     /// Takes a request apart at once, so that only what is needed of it waits for its turn.
-    pub(crate) fn prepare(self: &Arc<Self>, request: RequestPayload) -> Call {
+    pub(crate) fn prepare(self: &Arc<Self>, request: RequestPayload, grant: Grant) -> Call {
         use RequestPayload as Request;
-        let service = Arc::clone(self);
+        let (service, allow_unsafe) = (Arc::clone(self), self.options.allow_unsafe && grant.allows(Scope::Admin));
         match request {
             Request::PingRequest(_) => service.at_once(|_| Ok(proto::PingResponseMessage::default())),
             Request::GetInfoRequest(_) => service.at_once(|it| Ok(it.info())),
@@ -114,8 +124,10 @@ impl Service {
                 call(async move { service.submit_block(block, allow_old).await })
             }
             Request::SubmitTransactionRequest(request) => {
-                let (transaction, allow_orphan) = (pool::read_transaction(&request.transaction), request.allow_orphan);
-                call(async move { service.submit_transaction(transaction?, allow_orphan).await })
+                // Orphans from clients never expire, so only a trusted client may leave them.
+                let allow_orphan = request.allow_orphan && allow_unsafe;
+                let transaction = pool::read_transaction(&request.transaction);
+                call(async move { service.add_transaction(transaction?, allow_orphan).await })
             }
             Request::SubmitTransactionReplacementRequest(request) => {
                 let transaction = pool::read_transaction(&request.transaction);
@@ -141,13 +153,12 @@ impl Service {
                 call(service.indexed(move |set, _| utxos::balances(set, request)))
             }
             Request::GetCoinSupplyRequest(_) => call(service.indexed(|set, _| utxos::supply(set))),
-            request => service.prepare_dag_query(request),
+            request => service.prepare_dag_query(request, allow_unsafe),
         }
     }
 
-    fn prepare_dag_query(self: Arc<Self>, request: RequestPayload) -> Call {
+    fn prepare_dag_query(self: Arc<Self>, request: RequestPayload, allow_unsafe: bool) -> Call {
         use RequestPayload as Request;
-        let allow_unsafe = self.options.allow_unsafe;
         match request {
             Request::GetBlockCountRequest(_) => self.at_once(|it| Ok(blocks::count(&it.node.dag.snapshot()))),
             Request::GetBlockDagInfoRequest(_) => self.at_once(|it| Ok(blocks::dag_info(&it.node.dag.snapshot()))),

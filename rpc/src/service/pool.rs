@@ -13,14 +13,13 @@ pub(super) fn read_transaction(wire: &Option<proto::Transaction>) -> Result<Tran
 }
 
 impl Service {
-    pub(super) async fn submit_transaction(
+    pub(super) async fn add_transaction(
         &self,
         transaction: Transaction,
         allow_orphan: bool,
     ) -> Result<proto::SubmitTransactionResponseMessage> {
         let id = transaction.id();
-        // Orphans from clients never expire, so only a trusted client may leave them.
-        let submitted = self.node.mempool.submit(transaction, allow_orphan && self.options.allow_unsafe).await;
+        let submitted = self.node.mempool.submit(transaction, allow_orphan).await;
         submitted.map_err(|reason| RpcError::Rejected { id, reason: reason.to_string() })?;
         Ok(proto::SubmitTransactionResponseMessage { transaction_id: id.to_string(), error: None })
     }

@@ -11,6 +11,7 @@ use std::collections::{BTreeMap, HashSet};
 use std::sync::Arc;
 
 use futures::FutureExt;
+use ghostloom_rpc_api::Method;
 use ghostloom_rpc_api::proto::{self, NotifyCommand, RequestPayload, ResponsePayload};
 use parking_lot::Mutex;
 use tokio::sync::{OwnedSemaphorePermit, Semaphore, mpsc};
@@ -18,6 +19,7 @@ use tokio_util::sync::CancellationToken;
 
 use self::scopes::Scopes;
 use crate::Service;
+use crate::access::{Grant, Scope};
 use crate::service::{Call, Result, RpcError, parse_address};
 
 /// The notifications that may wait for one client, in encoded bytes. A larger one goes alone.
@@ -48,6 +50,7 @@ struct Subscriber {
 pub(crate) struct Client {
     service: Arc<Service>,
     serial: u64,
+    grant: Grant,
 }
 
 /// The notifications for one connection.
@@ -57,7 +60,7 @@ pub(crate) struct Notifications {
 }
 
 impl Service {
-    pub(crate) fn client(self: &Arc<Self>) -> (Client, Notifications) {
+    pub(crate) fn client(self: &Arc<Self>, grant: Grant) -> (Client, Notifications) {
         let ((sender, queue), cut_off) = (mpsc::unbounded_channel(), CancellationToken::new());
         let room = Arc::new(Semaphore::new(QUEUE_BYTES as usize));
         let mut registry = self.subscribers.0.lock();
@@ -66,7 +69,7 @@ impl Service {
         registry
             .connections
             .insert(serial, Subscriber { scopes: Scopes::default(), queue: sender, room, cut_off: cut_off.clone() });
-        (Client { service: Arc::clone(self), serial }, Notifications { queue, cut_off })
+        (Client { service: Arc::clone(self), serial, grant }, Notifications { queue, cut_off })
     }
 }
 
@@ -79,6 +82,9 @@ impl Client {
     /// Takes any request. A subscription takes effect at once; other calls when they are awaited.
     pub(crate) fn prepare(&self, request: RequestPayload) -> Call {
         use RequestPayload as Request;
+        if let Err(refusal) = self.grant.require(Scope::of(Method::of(&request))) {
+            return std::future::ready(Err(refusal.into())).boxed();
+        }
         let starts = |command: i32| command != NotifyCommand::NotifyStop as i32;
         match request {
             Request::NotifyBlockAddedRequest(it) => {
@@ -113,7 +119,7 @@ impl Client {
             Request::StopNotifyingPruningPointUtxoSetOverrideRequest(_) => {
                 done::<proto::StopNotifyingPruningPointUtxoSetOverrideResponseMessage>(Ok(()))
             }
-            request => self.service.prepare(request),
+            request => self.service.prepare(request, self.grant),
         }
     }
 

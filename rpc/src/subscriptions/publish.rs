@@ -16,6 +16,9 @@ impl Service {
         let mut events = self.node.dag.subscribe();
         async move {
             while let Some(event) = events.next().await {
+                if !matches!(event, Event::BlockAdded(_)) {
+                    self.api.chain_moved.send_replace(());
+                }
                 // Only the notifications that can be costly need the disk.
                 let outcome = if self.subscribers.any(Scopes::needs_every_event) {
                     let service = Arc::clone(&self);

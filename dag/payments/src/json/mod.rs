@@ -14,6 +14,7 @@
 //! A transaction that contradicts itself is refused: one whose stated id is wrong, whose `mass` and
 //! `storageMass` differ, or whose inputs use the other version's field. Unknown keys are refused in the
 //! SDK's shape, which people edit, and skipped in the RPC's, to which a newer node may add.
+//! [`read_transaction`] takes either shape.
 //!
 //! ```
 //! use ghostloom_payments::json::{RpcTransaction, SdkTransaction};
@@ -31,9 +32,11 @@
 //! # Ok::<(), serde_json::Error>(())
 //! ```
 
+mod any;
 mod fields;
 mod rpc;
 mod sdk;
 
+pub use any::{ReadError, read_transaction};
 pub use rpc::{RpcInput, RpcOutput, RpcTransaction};
 pub use sdk::{SdkInput, SdkOutput, SdkTransaction, SdkUtxo};

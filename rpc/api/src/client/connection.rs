@@ -15,15 +15,12 @@ use tonic::Streaming;
 use tonic::codec::CompressionEncoding;
 use tonic::transport::Channel;
 
-use super::{ClientError, Credentials};
+use super::{ClientError, Credentials, MAX_RESPONSE_BYTES};
 use crate::proto::rpc_client::RpcClient;
 use crate::proto::{KaspadRequest, KaspadResponse, RequestPayload, ResponsePayload};
 
 /// Well below the 1,024 unread messages at which a node hangs up.
 const MAX_PENDING: usize = 256;
-
-/// kaspad's own limit. The unspent outputs of a busy address come in one message.
-const MAX_RESPONSE_BYTES: usize = 1 << 30;
 
 #[derive(Debug)]
 pub(super) struct Connection {

@@ -10,10 +10,12 @@ use tokio::io::DuplexStream;
 use tokio::sync::mpsc;
 use tonic::metadata::AsciiMetadataValue;
 use tonic::service::Interceptor;
+use tonic::service::interceptor::InterceptedService;
 use tonic::transport::{Certificate, Channel, ClientTlsConfig, Endpoint, Uri};
 
 use super::error::root_cause;
-use super::{Client, ClientError, DEFAULT_TIMEOUT};
+use super::{Client, ClientError, DEFAULT_TIMEOUT, MAX_RESPONSE_BYTES};
+use crate::v1;
 
 /// Without pings, a subscriber would wait for ever on a node whose machine has vanished.
 const PING_INTERVAL: Duration = Duration::from_secs(30);
@@ -58,6 +60,9 @@ enum Roots {
 #[derive(Debug, Clone, Default)]
 pub struct Credentials(Option<AsciiMetadataValue>);
 
+/// A connection that presents a [`Connector`]'s token. Any client that tonic generates can use it.
+pub type Transport = InterceptedService<Channel, Credentials>;
+
 /// Why a text does not describe a way to a node.
 #[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
 #[non_exhaustive]
@@ -98,6 +103,16 @@ impl Connector {
     /// Opens kaspad's stream, giving up after 30 seconds.
     pub async fn connect(&self) -> Result<Client, ClientError> {
         Client::open(self.channel().await?, self.credentials.clone()).await
+    }
+
+    /// Connects to `ghostloom.v1`. This client connects again by itself after a failure.
+    pub async fn connect_v1(&self) -> Result<v1::Client, ClientError> {
+        Ok(v1::Client::new(self.transport().await?).max_decoding_message_size(MAX_RESPONSE_BYTES))
+    }
+
+    /// Connects for any other service of the port, such as health.
+    pub async fn transport(&self) -> Result<Transport, ClientError> {
+        Ok(Transport::new(self.channel().await?, self.credentials.clone()))
     }
 
     async fn channel(&self) -> Result<Channel, ClientError> {

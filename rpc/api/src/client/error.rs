@@ -39,7 +39,7 @@ pub enum ClientError {
 }
 
 impl ClientError {
-    pub(super) fn from_status(status: &tonic::Status) -> Self {
+    pub(crate) fn from_status(status: &tonic::Status) -> Self {
         let cause = match status.source() {
             Some(source) => root_cause(source),
             None if status.message().is_empty() => status.code().to_string(),

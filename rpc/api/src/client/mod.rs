@@ -14,13 +14,16 @@ use tokio::time::timeout;
 use tonic::transport::Channel;
 
 use self::connection::Connection;
-pub use self::connector::{Connector, ConnectorError, Credentials};
+pub use self::connector::{Connector, ConnectorError, Credentials, Transport};
 pub use self::error::ClientError;
 use crate::convert::required;
 use crate::{BlockRejection, Method, Request, Response, proto};
 
 /// The limit on connecting and, unless it is changed, on each call.
 const DEFAULT_TIMEOUT: Duration = Duration::from_secs(30);
+
+/// kaspad's own limit. The unspent outputs of a busy address come in one message.
+pub(crate) const MAX_RESPONSE_BYTES: usize = 1 << 30;
 
 /// A connection to a node. Clones share one stream, which closes when the last of them is dropped.
 ///

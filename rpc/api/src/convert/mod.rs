@@ -4,8 +4,9 @@
 
 mod block;
 mod transaction;
+mod v1;
 
-use ghostloom_types::{HexError, ParentsError};
+use ghostloom_types::{HexError, ParentsError, TransactionId};
 
 /// Why a message does not stand for a value. The texts open as kaspad's do, so a server can pass them on.
 ///
@@ -32,6 +33,8 @@ pub enum ConvertError {
     OutOfRange { field: &'static str, value: i64 },
     #[error("RpcTransactionInput.{field} is inconsistent with transaction version {version}")]
     WrongComputeField { field: &'static str, version: u16 },
+    #[error("the stated id is {stated}, but the transaction's id is {actual}")]
+    WrongId { stated: TransactionId, actual: TransactionId },
     #[error(transparent)]
     Parents(#[from] ParentsError),
 }

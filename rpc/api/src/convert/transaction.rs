@@ -82,13 +82,16 @@ fn write_input(input: &Input) -> proto::TransactionInput {
 fn read_input(input: &proto::TransactionInput, version: u16) -> Result<Input, ConvertError> {
     let outpoint = required(&input.previous_outpoint, "RpcTransactionInput", "previous_outpoint")?.try_into()?;
     let signature_script = decode_hex(&input.signature_script)?;
-    let sig_op_count = narrow(input.sig_op_count, "sig_op_count")?;
-    let budget = narrow(input.compute_budget, "compute_budget")?;
-    let compute = ComputeCommit::for_version(version, sig_op_count, budget).ok_or_else(|| {
+    let compute = read_compute(version, input.sig_op_count, input.compute_budget)?;
+    Ok(Input { outpoint, signature_script, sequence: input.sequence, compute })
+}
+
+pub(super) fn read_compute(version: u16, sig_op_count: u32, budget: u32) -> Result<ComputeCommit, ConvertError> {
+    let (sig_op_count, budget) = (narrow(sig_op_count, "sig_op_count")?, narrow(budget, "compute_budget")?);
+    ComputeCommit::for_version(version, sig_op_count, budget).ok_or_else(|| {
         let field = if version == 0 { "compute_budget" } else { "sig_op_count" };
         ConvertError::WrongComputeField { field, version }
-    })?;
-    Ok(Input { outpoint, signature_script, sequence: input.sequence, compute })
+    })
 }
 
 fn write_output(output: &Output) -> proto::TransactionOutput {

@@ -1,0 +1,11 @@
+//! `ghostloom.v1` on gRPC and HTTP, and the tokens of every transport.
+#![cfg(test)]
+
+mod access;
+mod bad_input;
+mod calls;
+mod rig;
+mod streams;
+#[path = "../nodes/wallet.rs"]
+#[expect(dead_code, reason = "it is shared with another target")]
+mod wallet;

@@ -1,0 +1,70 @@
+//! How the node and its indexes are doing.
+
+use std::sync::Arc;
+
+use ghostloom_dag::DagState;
+use ghostloom_indexers::{IndexError, IndexState, Indexes};
+use ghostloom_rpc_api::v1::index_status::State;
+use ghostloom_rpc_api::v1::sync_progress::Phase;
+use ghostloom_rpc_api::v1::{self, ErrorCode};
+
+use super::{ApiError, Result};
+use crate::Service;
+
+impl Service {
+    pub(super) async fn get_status(self: &Arc<Self>, _: v1::GetStatusRequest) -> Result<v1::NodeStatus> {
+        let dag = self.node.dag.snapshot();
+        let (state, off) = (dag.state(), Indexes::BUILT_IN.map(|index| (index, v1::IndexStatus::default())));
+        let on = self.node.indexes.states().into_iter().map(|(name, state)| (name, index_status(state)));
+        Ok(v1::NodeStatus {
+            network: self.network().to_string(),
+            version: env!("CARGO_PKG_VERSION").to_owned(),
+            synced: self.node.kaspa.is_synced(state),
+            sink: state.sink.hash.to_string(),
+            sink_blue_score: state.sink.blue_score,
+            virtual_daa_score: state.virtual_daa_score,
+            mempool_size: self.node.mempool.len().try_into().unwrap_or(u32::MAX),
+            sync: Some(self.sync_progress(state)),
+            indexes: off.into_iter().chain(on).map(|(name, status)| (name.to_owned(), status)).collect(),
+        })
+    }
+
+    /// Whether the node should be sent clients: it is synced, and every index that is on can answer.
+    pub(crate) fn readiness(&self) -> Result<()> {
+        let dag = self.node.dag.snapshot();
+        if !self.node.kaspa.is_synced(dag.state()) {
+            let v1::SyncProgress { done, total, peers, .. } = self.sync_progress(dag.state());
+            let message =
+                format!("the node is not synced: at DAA score {done} of {total}, with {peers} peers; wait for it");
+            return Err(ApiError::new(ErrorCode::Unavailable, message));
+        }
+        self.node.indexes.states().into_iter().try_for_each(|(_, state)| match state {
+            IndexState::Unavailable(cause) => Err(cause.into()),
+            _ => Ok(()),
+        })
+    }
+
+    fn sync_progress(&self, state: &DagState) -> v1::SyncProgress {
+        let (done, peers) = (state.sink.daa_score, self.node.kaspa.peers());
+        let total = state.best_header.daa_score.max(done);
+        let phase = if self.node.kaspa.is_synced(state) {
+            Phase::Synced
+        } else if peers.iter().any(|peer| peer.is_sync_peer) {
+            Phase::Syncing
+        } else {
+            Phase::Waiting
+        };
+        v1::SyncProgress { phase: phase.into(), done, total, peers: peers.len().try_into().unwrap_or(u32::MAX) }
+    }
+}
+
+fn index_status(state: IndexState) -> v1::IndexStatus {
+    let IndexState::Unavailable(cause) = state else {
+        return v1::IndexStatus { state: State::Ready.into(), ..Default::default() };
+    };
+    let (state, done, total) = match cause {
+        IndexError::CatchingUp { done, total, .. } => (State::CatchingUp, Some(done), Some(total)),
+        _ => (State::Failed, None, None),
+    };
+    v1::IndexStatus { state: state.into(), done, total, message: Some(cause.to_string()) }
+}

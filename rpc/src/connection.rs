@@ -1,0 +1,161 @@
+//! One HTTP connection of either version, with the limits on how long and how much a client may hold.
+
+use std::convert::Infallible;
+use std::pin::pin;
+use std::time::Duration;
+
+use axum::Router;
+use axum::body::{Body, Bytes};
+use axum::response::Response;
+use futures::{FutureExt, StreamExt};
+use ghostloom_rpc_api::v1::ErrorCode;
+use http_body_util::BodyExt;
+use hyper::service::{Service, service_fn};
+use hyper_util::rt::TokioIo;
+use hyper_util::server::conn::auto::Builder;
+use hyper_util::service::TowerToHyperService;
+use tokio::io::{AsyncRead, AsyncWrite};
+use tokio::sync::watch;
+use tokio::time::timeout;
+
+use crate::api::ApiError;
+use crate::listener::Tasks;
+
+/// How long a connection may stay with no request under way. A head that is still arriving is none yet.
+const IDLE_TIMEOUT: Duration = Duration::from_secs(30);
+
+/// How long a request that crossed the notice of closing has to arrive.
+const CLOSING_TIMEOUT: Duration = Duration::from_secs(5);
+
+const BODY_TIMEOUT: Duration = Duration::from_secs(30);
+
+/// The largest request of `ghostloom.v1`. The largest transaction takes a quarter of this as hex.
+pub(crate) const MAX_BODY_BYTES: usize = 2 << 20;
+
+/// So much of a refused body is read and dropped, since many clients read no answer until they have sent it all.
+const MAX_DRAINED_BYTES: usize = 16 * MAX_BODY_BYTES;
+
+/// Counts as a request under way until it is dropped.
+struct Busy(watch::Sender<usize>);
+
+/// Answers requests until the client leaves, or has been idle for too long.
+pub(crate) async fn serve(socket: impl AsyncRead + AsyncWrite + Unpin + 'static, http: Builder<Tasks>, routes: Router) {
+    let ((counter, under_way), routes) = (watch::channel(0), TowerToHyperService::new(routes));
+    let service = service_fn(|request| {
+        let busy = Busy::new(&counter);
+        routes.call(request).map(|response| Ok::<_, Infallible>(holding(response?, busy)))
+    });
+    let mut connection = pin!(http.serve_connection(TokioIo::new(socket), service));
+    let closing = idle(under_way.clone(), IDLE_TIMEOUT);
+    let ended = tokio::select! {
+        biased;
+        ended = connection.as_mut() => ended,
+        () = closing => {
+            connection.as_mut().graceful_shutdown();
+            tokio::select! {
+                biased;
+                ended = connection => ended,
+                () = idle(under_way, CLOSING_TIMEOUT) => Ok(()),
+            }
+        }
+    };
+    if let Err(error) = ended {
+        tracing::debug!("an RPC connection failed: {error}");
+    }
+}
+
+/// Resolves once no request has been under way for a whole `period`.
+async fn idle(mut under_way: watch::Receiver<usize>, period: Duration) {
+    while under_way.wait_for(|&count| count == 0).await.is_ok() && timeout(period, under_way.changed()).await.is_ok() {}
+}
+
+/// Keeps a guard until the response has been sent or given up.
+pub(crate) fn holding(response: Response, guard: impl Send + 'static) -> Response {
+    response.map(|body| {
+        Body::new(body.map_err(move |error| {
+            let _held = &guard;
+            error
+        }))
+    })
+}
+
+/// Reads a whole body. `charge` is told the size of each piece that is kept, and may refuse it.
+pub(crate) async fn read_body(
+    body: Body,
+    mut charge: impl FnMut(usize) -> Result<(), ApiError>,
+) -> Result<Bytes, ApiError> {
+    let reading = async {
+        let (mut pieces, mut kept, mut total) = (body.into_data_stream(), Vec::new(), 0);
+        while total <= MAX_DRAINED_BYTES
+            && let Some(piece) = pieces.next().await
+        {
+            let piece = piece.map_err(|_| ApiError::invalid("the body broke off; send it again"))?;
+            total += piece.len();
+            if total <= MAX_BODY_BYTES {
+                charge(piece.len())?;
+                kept.extend_from_slice(&piece);
+            }
+        }
+        let too_large = || format!("the request is larger than the limit of {} MiB", MAX_BODY_BYTES >> 20);
+        if total > MAX_BODY_BYTES { Err(ApiError::new(ErrorCode::TooLarge, too_large())) } else { Ok(kept.into()) }
+    };
+    let late = |_| ApiError::new(ErrorCode::Timeout, format!("the body did not arrive within {BODY_TIMEOUT:?}"));
+    timeout(BODY_TIMEOUT, reading).await.map_err(late)?
+}
+
+impl Busy {
+    fn new(counter: &watch::Sender<usize>) -> Self {
+        counter.send_modify(|count| *count += 1);
+        Self(counter.clone())
+    }
+}
+
+impl Drop for Busy {
+    fn drop(&mut self) {
+        self.0.send_modify(|count| *count -= 1);
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use axum::routing::{get, post};
+    use ghostloom_runtime::Lifeline;
+    use tokio::io::{AsyncReadExt, AsyncWriteExt};
+    use tokio::time::{Instant, sleep};
+
+    use super::*;
+
+    /// What a server sends for these bytes, and after how many seconds it hangs up.
+    async fn exchange(request: &str) -> (String, u64) {
+        let slow_body =
+            || Body::from_stream(sleep(IDLE_TIMEOUT * 3).map(|()| Ok::<_, Infallible>("done")).into_stream());
+        let routes = Router::new()
+            .route("/slow", get(async move || slow_body()))
+            .route("/echo", post(async |body| read_body(body, |_| Ok(())).await));
+        let (mut client, socket) = tokio::io::duplex(1 << 16);
+        tokio::spawn(serve(socket, Builder::new(Tasks::new(Lifeline::default())).http1_only(), routes));
+        let (started, mut answer) = (Instant::now(), String::new());
+        client.write_all(request.as_bytes()).await.unwrap();
+        client.read_to_string(&mut answer).await.unwrap();
+        (answer, started.elapsed().as_secs())
+    }
+
+    #[tokio::test(start_paused = true)]
+    async fn only_a_request_under_way_keeps_a_connection() {
+        let post = |length: usize, sent| {
+            format!("POST /echo HTTP/1.1\r\ncontent-length: {length}\r\n\r\n{}", "x".repeat(sent))
+        };
+        let cases = [
+            ("silence", String::new(), "", 30),
+            ("half a head", "GET /slow HT".to_owned(), "", 35),
+            ("a slow answer", "GET /slow HTTP/1.1\r\n\r\n".to_owned(), "done", 120),
+            ("half a body", post(2, 1), "408 Request Timeout", 30),
+            ("the largest body", post(MAX_BODY_BYTES, MAX_BODY_BYTES), "200 OK", 30),
+            ("a larger one", post(MAX_BODY_BYTES + 1, MAX_BODY_BYTES + 1), "413 Payload Too Large", 30),
+        ];
+        for (name, request, expected, seconds) in cases {
+            let (answer, elapsed) = exchange(&request).await;
+            assert_eq!((answer.contains(expected), elapsed), (true, seconds), "{name}: {answer:.200}");
+        }
+    }
+}

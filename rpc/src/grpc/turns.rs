@@ -1,0 +1,59 @@
+//! What one connection may have under way in `ghostloom.v1`.
+//!
+//! A request is read whole before it waits for its turn. One that waited unread would use up the
+//! connection's window, and starve those whose turn it is.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use axum::extract::{Request, State};
+use axum::middleware::Next;
+use axum::response::Response;
+use ghostloom_rpc_api::v1::ErrorCode;
+use tokio::sync::Semaphore;
+use tonic::Status;
+
+use crate::api::{ApiError, Lasting};
+use crate::connection::{MAX_BODY_BYTES, holding, read_body};
+
+/// The calls that are being answered, or whose answers are unread. Further ones wait.
+const MAX_CALLS: usize = 16;
+
+/// The requests that have arrived and are not answered yet. Further ones are refused.
+const MAX_WAITING_BYTES: usize = 4 * MAX_BODY_BYTES;
+
+const STRANGER_TIMEOUT: Duration = Duration::from_secs(10);
+
+pub(super) struct Turns {
+    calls: Arc<Semaphore>,
+    bytes: Semaphore,
+}
+
+impl Turns {
+    pub(super) fn new() -> Self {
+        Self { calls: Arc::new(Semaphore::new(MAX_CALLS)), bytes: Semaphore::new(MAX_WAITING_BYTES) }
+    }
+}
+
+pub(super) async fn take(turns: State<Arc<Turns>>, request: Request, next: Next) -> Response {
+    let ((head, body), mut charged) = (request.into_parts(), turns.bytes.try_acquire_many(0).ok());
+    let charge = |bytes: usize| {
+        let more = u32::try_from(bytes).ok().and_then(|bytes| turns.bytes.try_acquire_many(bytes).ok());
+        let busy = || ApiError::new(ErrorCode::Overloaded, "this connection has too much under way; wait for answers");
+        charged.as_mut().zip(more).map(|(charged, more)| charged.merge(more)).ok_or_else(busy)
+    };
+    let body = match read_body(body, charge).await {
+        Ok(body) => body,
+        Err(refusal) => return Status::from(refusal).into_http(),
+    };
+    let turn = Arc::clone(&turns.calls).acquire_owned().await;
+    let response = next.run(Request::from_parts(head, body.into())).await;
+    // Streams have a limit of their own.
+    if response.extensions().get::<Lasting>().is_some() { response } else { holding(response, turn) }
+}
+
+/// Keeps a client without a token from holding its connection with a request that it never completes.
+pub(super) async fn briefly(call: impl Future<Output = Response>) -> Response {
+    let late = |_| ErrorCode::Timeout.status("the request did not arrive in time").into_http();
+    tokio::time::timeout(STRANGER_TIMEOUT, call).await.unwrap_or_else(late)
+}
