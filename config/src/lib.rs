@@ -41,6 +41,7 @@ mod text_file;
 pub use args::{Args, Resolved};
 pub use error::ConfigError;
 pub use settings::{
-    IndexSettings, LogSettings, P2pSettings, RpcSettings, Settings, StoreSettings, StratumSettings, TlsSettings,
+    IndexSettings, LogSettings, NativeSettings, P2pSettings, RpcSettings, Settings, StoreSettings, StratumSettings,
+    TlsSettings,
 };
 pub use text_file::read_text_file;

@@ -4,6 +4,8 @@ use std::convert::Infallible;
 use std::net::SocketAddr;
 use std::num::NonZeroUsize;
 
+use ghostloom_p2p::{Enode, NativeAddress};
+
 use crate::declaration::{AnyOpt, Opt, list, number, options, switch, text};
 use crate::parse::{self, Endpoint, Preset, UserPath};
 
@@ -99,6 +101,25 @@ options! {
         MAXINPEERS: usize = number("maxinpeers", "N", parse::count);
         /// Add a remark to the user agent; may be repeated
         UACOMMENT: String = list("uacomment", "TEXT", parse::comment).variable("USER_AGENT_COMMENTS");
+        /// Let a peer take this much more in blocks and transactions than it gives [default: no limit]
+        KASPA_DEBT_LIMIT: usize = number("kaspa-debt-limit", "MIB", parse::debt_limit);
+        /// Forgive this much of that each second [default: 1024]
+        KASPA_REFILL: usize = number("kaspa-refill", "KIB", parse::count);
+    }
+
+    "The native link" {
+        /// Take libp2p peers here, such as /ip4/0.0.0.0/tcp/16112
+        NATIVE_LISTEN: SocketAddr = text("native-listen", "MULTIADDR", parse::native_listen);
+        /// Stay connected to this libp2p peer, checking its /p2p part if given; may be repeated
+        NATIVE_PEER: NativeAddress = list("native-peer", "MULTIADDR", parse::native_peer);
+        /// The most inbound libp2p peers [default: 128]
+        NATIVE_MAXINPEERS: usize = number("native-maxinpeers", "N", parse::count);
+        /// Outbound libp2p peers to find and keep [default: 8]
+        NATIVE_OUTPEERS: usize = number("native-outpeers", "N", parse::count_in::<0, 512>);
+        /// Find libp2p peers by signed UDP discovery on this address
+        DISCOVERY: Endpoint = text("discovery", "IP[:PORT]", parse::endpoint);
+        /// Start discovery from this node; may be repeated
+        BOOTNODE: Enode = list("bootnode", "ENODE", parse::bootnode);
     }
 
     "Storage" {

@@ -5,6 +5,8 @@ use std::net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr};
 use std::num::NonZeroUsize;
 use std::path::{Path, PathBuf};
 
+use ghostloom_p2p::{Enode, NativeAddress};
+
 pub(crate) type Parser<T> = fn(&str) -> Result<T, String>;
 
 /// Beyond any real use, and within what queues and semaphores can be sized to.
@@ -129,6 +131,29 @@ pub(crate) fn wrpc_endpoint(text: &str) -> Result<Endpoint, String> {
         address => address,
     };
     endpoint(address).map_err(|_| "expected default, public, or an IP address with an optional port".into())
+}
+
+pub(crate) fn native_listen(text: &str) -> Result<SocketAddr, String> {
+    match text.parse::<NativeAddress>().map_err(|error| error.to_string())? {
+        NativeAddress { node_id: Some(_), .. } => {
+            Err("leave out the /p2p part, which follows from identity.key".into())
+        }
+        address => Ok(address.socket),
+    }
+}
+
+pub(crate) fn native_peer(text: &str) -> Result<NativeAddress, String> {
+    let address = text.parse::<NativeAddress>().map_err(|error| error.to_string())?;
+    if address.socket.port() == 0 { Err("a peer cannot be dialled on port 0".into()) } else { Ok(address) }
+}
+
+pub(crate) fn bootnode(text: &str) -> Result<Enode, String> {
+    text.parse::<Enode>().map_err(|error| error.to_string())
+}
+
+/// Reads mebibytes and returns bytes. A limit below the largest message could never let that one pass.
+pub(crate) fn debt_limit(text: &str) -> Result<usize, String> {
+    count_in::<24, { 1 << 20 }>(text).and_then(|_| mebibytes(text))
 }
 
 /// A port alone means every interface, as it does to the stratum bridge that miners know.

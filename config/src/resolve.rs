@@ -7,12 +7,12 @@ use ghostloom_types::{Network, Params};
 use crate::declaration::{AnyOpt, Opt};
 use crate::error::Fault;
 use crate::parse::{Endpoint, UserPath};
-use crate::settings::http_port;
+use crate::settings::{http_port, native_port};
 use crate::sources::environment::Environment;
 use crate::sources::{Layer, file};
 use crate::{
-    IndexSettings, LogSettings, P2pSettings, Resolved, RpcSettings, Settings, StoreSettings, StratumSettings,
-    TlsSettings, options, text_file,
+    IndexSettings, LogSettings, NativeSettings, P2pSettings, Resolved, RpcSettings, Settings, StoreSettings,
+    StratumSettings, TlsSettings, options, text_file,
 };
 
 pub(crate) fn resolve(flags: Layer, env: &Environment) -> Result<Resolved, Fault> {
@@ -47,6 +47,7 @@ impl Given<'_> {
             async_threads: self.values.get(&options::ASYNC_THREADS).or(default.async_threads),
             rpc: self.rpc(default.rpc, network)?,
             p2p: self.p2p(default.p2p, network)?,
+            native: self.native(default.native, network)?,
             store: self.store(default.store)?,
             indexes: self.indexes(default.indexes),
             stratum: self.stratum(default.stratum)?,
@@ -164,6 +165,28 @@ impl Given<'_> {
             permanent_peers: addresses(&options::CONNECT).chain(addresses(&options::ADDPEER)).collect(),
             max_inbound,
             user_agent_comments: values.all(&options::UACOMMENT).collect(),
+            debt_limit_bytes: values.get(&options::KASPA_DEBT_LIMIT).map(|bytes| bytes as u64),
+            refill_bytes: values.get(&options::KASPA_REFILL).map_or(default.refill_bytes, |kib| (kib as u64) << 10),
+        })
+    }
+
+    fn native(&self, default: NativeSettings, network: Network) -> Result<NativeSettings, Fault> {
+        let values = &self.values;
+        // A node that is to take no other peers does by default not look for any, or listen.
+        let is_open = values.get(&options::CONNECT).is_none();
+        let discovery = values.get(&options::DISCOVERY).map(|endpoint| endpoint.or_port(native_port(network)));
+        let discovery = discovery.or(default.discovery.filter(|_| is_open));
+        if discovery.is_none() && values.get(&options::BOOTNODE).is_some() {
+            return Err(Fault::at(values.origin(&options::BOOTNODE), "needs discovery beside it"));
+        }
+        let default_target = if is_open { default.target_peers } else { 0 };
+        Ok(NativeSettings {
+            listen: values.get(&options::NATIVE_LISTEN).or(default.listen.filter(|_| is_open)),
+            permanent_peers: values.all(&options::NATIVE_PEER).collect(),
+            max_inbound: values.get(&options::NATIVE_MAXINPEERS).unwrap_or(default.max_inbound),
+            target_peers: values.get(&options::NATIVE_OUTPEERS).unwrap_or(default_target),
+            discovery,
+            bootnodes: values.all(&options::BOOTNODE).collect(),
         })
     }
 

@@ -4,6 +4,7 @@ use std::net::{Ipv4Addr, SocketAddr};
 use std::num::NonZeroUsize;
 use std::path::{Path, PathBuf};
 
+use ghostloom_p2p::{Enode, NativeAddress};
 use ghostloom_types::{Network, Params};
 
 const DEV_STRATUM_PORT: u16 = 5555;
@@ -30,6 +31,8 @@ pub struct Settings {
     pub rpc: RpcSettings,
     /// Peers.
     pub p2p: P2pSettings,
+    /// The native link and discovery.
+    pub native: NativeSettings,
     /// The database.
     pub store: StoreSettings,
     /// The indexes.
@@ -126,6 +129,28 @@ pub struct P2pSettings {
     pub max_inbound: usize,
     /// Remarks that peers see in the user agent.
     pub user_agent_comments: Vec<String>,
+    /// How many more bytes of blocks and transactions a peer may take than it gives; `None` for no limit.
+    pub debt_limit_bytes: Option<u64>,
+    /// How much of that is forgiven each second, where there is a limit.
+    pub refill_bytes: u64,
+}
+
+/// Whom the node talks to over libp2p.
+#[derive(Debug, Clone, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct NativeSettings {
+    /// The address for inbound peers; `None` to take none. With port 0 the system picks one.
+    pub listen: Option<SocketAddr>,
+    /// Peers that are dialled, and dialled again when the connection is lost.
+    pub permanent_peers: Vec<NativeAddress>,
+    /// The most inbound peers at once.
+    pub max_inbound: usize,
+    /// The outbound peers to keep, out of those that discovery finds and that peers tell of.
+    pub target_peers: usize,
+    /// The UDP address of discovery; `None` for no discovery.
+    pub discovery: Option<SocketAddr>,
+    /// Where discovery starts.
+    pub bootnodes: Vec<Enode>,
 }
 
 /// How the database is kept.
@@ -170,6 +195,16 @@ impl Settings {
                 permanent_peers: Vec::new(),
                 max_inbound: 128,
                 user_agent_comments: Vec::new(),
+                debt_limit_bytes: None,
+                refill_bytes: 1 << 20,
+            },
+            native: NativeSettings {
+                listen: None,
+                permanent_peers: Vec::new(),
+                max_inbound: 128,
+                target_peers: 8,
+                discovery: None,
+                bootnodes: Vec::new(),
             },
             store: StoreSettings { ram_scale: 1.0, wal_dir: None, cache_bytes: None, reset: false },
             indexes: IndexSettings::default(),
@@ -192,6 +227,8 @@ impl Settings {
         settings.rpc.allow_unsafe = true;
         settings.rpc.allow_unsynced_mining = true;
         settings.p2p.listen = Some((Ipv4Addr::LOCALHOST, Network::Simnet.p2p_port()).into());
+        settings.native.listen = Some((Ipv4Addr::LOCALHOST, native_port(Network::Simnet)).into());
+        settings.native.discovery = settings.native.listen;
         settings
     }
 
@@ -211,6 +248,11 @@ impl TlsSettings {
 /// It follows those of wRPC, which are 1000 and 2000 above that of gRPC.
 pub(crate) fn http_port(network: Network) -> u16 {
     network.grpc_port() + 3000
+}
+
+/// It follows the port for kaspad's peers, and discovery has the same one in UDP.
+pub(crate) fn native_port(network: Network) -> u16 {
+    network.p2p_port() + 1
 }
 
 fn network_dir(appdir: &Path, network: Network) -> PathBuf {

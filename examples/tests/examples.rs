@@ -28,6 +28,7 @@ async fn pay_leaves_the_payee_with_the_coins() {
     (settings.rpc.listen, settings.p2p.listen) = (any_port, any_port);
     (settings.rpc.borsh_listen, settings.rpc.json_listen) = (None, None);
     (settings.rpc.http_listen, settings.stratum.listen) = (None, None);
+    (settings.native.listen, settings.native.discovery) = (None, None);
     let maturity = settings.params.blockrate.coinbase_maturity;
     let node = Node::builder().start(settings).await.unwrap();
     let server = node.rpc_address().unwrap();

@@ -2,30 +2,27 @@
 
 use std::net::SocketAddr;
 use std::path::PathBuf;
-use std::sync::Arc;
 use std::{fmt, io};
 
 use ghostloom_config::Settings;
 use ghostloom_dag::{Dag, OpenError, StoreOptions};
 use ghostloom_kaspa::Kaspa;
-use ghostloom_kaspa::wire::KaspaSpec;
 use ghostloom_mempool::{Mempool, MempoolOptions};
-use ghostloom_p2p::{AddressBook, KaspadLink, Link, Peers, TooManyDials};
-use ghostloom_protocols::Spec;
+use ghostloom_p2p::TooManyDials;
 use ghostloom_rpc::NodeParts;
 use ghostloom_runtime::Runtime;
 use ghostloom_types::Network;
 
 use crate::node::Parts;
 use crate::servers::Servers;
-use crate::{Node, bridge, indexes, summary};
+use crate::{Context, Node, bridge, indexes, network, summary};
 
 /// What a node is handed beside its settings. The defaults are those of the binary.
 #[derive(Default)]
 #[must_use]
 pub struct NodeBuilder {
     runtime: Option<Runtime>,
-    link: Option<Arc<dyn Link>>,
+    pub(crate) network: network::Wanted,
     pub(crate) indexes: indexes::Wanted,
 }
 
@@ -38,8 +35,8 @@ pub enum StartError {
     PublicNetwork(Network),
     #[error("cannot listen for {what} on {address}: {cause}")]
     Listen { what: &'static str, address: SocketAddr, cause: io::Error },
-    #[error("cannot use the address book {path:?}: {cause}")]
-    AddressBook { path: PathBuf, cause: io::Error },
+    #[error("cannot use {path:?}: {cause}")]
+    File { path: PathBuf, cause: io::Error },
     #[error("cannot start a thread: {0}")]
     Thread(io::Error),
     #[error("cannot start {what}: {cause}")]
@@ -54,11 +51,6 @@ impl NodeBuilder {
     /// Uses this clock, randomness and these executors in place of the system's.
     pub fn runtime(self, runtime: Runtime) -> Self {
         Self { runtime: Some(runtime), ..self }
-    }
-
-    /// Reaches peers over this link in place of kaspad's. The settings' address for peers is not used.
-    pub fn link(self, link: impl Link) -> Self {
-        Self { link: Some(Arc::new(link)), ..self }
     }
 
     /// Starts the node. When this returns, it is listening and its DAG is open.
@@ -77,7 +69,7 @@ impl NodeBuilder {
             return Err(StartError::PublicNetwork(settings.params.network));
         }
         // Ports first: a busy one should not cost a reset, or the opening of a large store.
-        let (link, p2p_address) = self.link.map_or_else(|| kaspad_link(settings), |link| Ok((link, None)))?;
+        let network = self.network.bind(settings)?;
         let servers = Servers::bind(&settings.rpc).await?;
         let stratum = bridge::Ports::bind(settings).await?;
         let runtime = self.runtime.map_or_else(Runtime::system, Ok).map_err(StartError::Thread)?;
@@ -89,17 +81,22 @@ impl NodeBuilder {
 
         let dag = parts.add(Dag::open(settings.params.clone(), store.clone(), &runtime, &lifeline).await?);
         // Only now is the folder known to be ours, and locked.
-        let book = address_book(settings, &runtime).await?;
+        let stored = network::Stored::open(settings, &runtime).await?;
         let mempool = Mempool::start(dag.clone(), mempool_options(settings), &runtime, &lifeline).await;
         let mempool = parts.add(mempool.map_err(StartError::Thread)?);
-        let kaspa = Kaspa::start(dag.clone(), mempool.clone(), book.clone(), user_agent(settings), &runtime, &lifeline);
+        let kaspa =
+            Kaspa::start(dag.clone(), mempool.clone(), stored.book.clone(), user_agent(settings), &runtime, &lifeline);
         let kaspa = parts.add(kaspa.await.map_err(StartError::Thread)?);
-        let peers = Peers::start(link, vec![kaspa.protocol()], book, &runtime, &lifeline);
-        let peers = parts.add(peers.await.map_err(StartError::Thread)?);
-        for &address in &settings.p2p.permanent_peers {
-            peers.connect(address, true).await?;
-        }
         let indexes = self.indexes.start(settings, &dag, &store, &runtime, parts)?;
+        let context = Context {
+            dag: dag.clone(),
+            mempool: mempool.clone(),
+            kaspa: kaspa.clone(),
+            indexes: indexes.0.clone(),
+            ledgers: stored.ledgers.clone(),
+        };
+        let (p2p_address, ledgers) = (network.p2p_address, stored.ledgers.clone());
+        let peers = network.start(settings, stored, &context, &runtime, parts).await?;
         let mut served = NodeParts::new(
             dag.clone(),
             mempool.clone(),
@@ -112,30 +109,19 @@ impl NodeBuilder {
         let rpc = servers.start(served, parts);
         let stratum = stratum.start(settings, &rpc, &runtime, parts).await?;
         parts.spawn("the summary", summary::run(dag.clone(), kaspa.clone(), lifeline));
-        Ok(Node { dag, mempool, kaspa, peers, indexes, rpc, stratum, p2p_address, parts: std::mem::take(parts) })
-    }
-}
-
-async fn address_book(settings: &Settings, runtime: &Runtime) -> Result<AddressBook, StartError> {
-    let (path, own_runtime) = (settings.data_dir().join("peers.json"), runtime.clone());
-    runtime
-        .blocking(move || {
-            AddressBook::open(path.clone(), &own_runtime).map_err(|cause| StartError::AddressBook { path, cause })
+        Ok(Node {
+            dag,
+            mempool,
+            kaspa,
+            peers,
+            indexes,
+            rpc,
+            stratum,
+            p2p_address,
+            ledgers,
+            parts: std::mem::take(parts),
         })
-        .await
-}
-
-fn kaspad_link(settings: &Settings) -> Result<(Arc<dyn Link>, Option<SocketAddr>), StartError> {
-    let mut link = KaspadLink::new(KaspaSpec::MAX_MESSAGE_BYTES);
-    if let Some(address) = settings.p2p.listen {
-        link = link.listen(address, settings.p2p.max_inbound).map_err(|cause| StartError::Listen {
-            what: "peers",
-            address,
-            cause,
-        })?;
     }
-    let address = link.local_address();
-    Ok((Arc::new(link), address))
 }
 
 fn store_options(settings: &Settings) -> StoreOptions {

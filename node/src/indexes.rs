@@ -14,7 +14,7 @@ use crate::{Node, NodeBuilder, StartError};
 pub(crate) struct Wanted(IndexPlan);
 
 /// The running indexes.
-pub(crate) struct Running(Indexes);
+pub(crate) struct Running(pub(crate) Indexes);
 
 impl NodeBuilder {
     /// Keeps an index of one's own beside those of the settings. [`Indexes::custom`] finds it by its name.

@@ -28,6 +28,8 @@
 mod bridge;
 mod builder;
 mod indexes;
+mod ledger_store;
+mod network;
 mod node;
 mod servers;
 mod summary;
@@ -36,6 +38,7 @@ pub use builder::{NodeBuilder, StartError};
 pub use ghostloom_config::Settings;
 pub use ghostloom_indexers as indexers;
 pub use ghostloom_payments as payments;
+pub use network::Context;
 pub use node::Node;
 pub use {
     ghostloom_config as config, ghostloom_dag as dag, ghostloom_kaspa as kaspa, ghostloom_mempool as mempool,

@@ -8,6 +8,7 @@ use ghostloom_dag::Dag;
 use ghostloom_kaspa::Kaspa;
 use ghostloom_mempool::Mempool;
 use ghostloom_p2p::Peers;
+use ghostloom_protocols::accounting::Ledgers;
 use ghostloom_runtime::{Fault, Lifeline};
 
 use crate::servers::RpcAddresses;
@@ -19,6 +20,7 @@ pub struct Node {
     pub(crate) mempool: Mempool,
     pub(crate) kaspa: Kaspa,
     pub(crate) peers: Peers,
+    pub(crate) ledgers: Ledgers,
     pub(crate) indexes: indexes::Running,
     pub(crate) stratum: bridge::Running,
     pub(crate) rpc: RpcAddresses,
@@ -55,9 +57,14 @@ impl Node {
         &self.kaspa
     }
 
-    /// The peer manager, to dial further peers.
+    /// The peer manager: the node's native address, its peers on all links, and the way to dial more.
     pub fn peers(&self) -> &Peers {
         &self.peers
+    }
+
+    /// The ledgers of Kaspa's flows and of each priced protocol.
+    pub fn ledgers(&self) -> &Ledgers {
+        &self.ledgers
     }
 
     /// Where the gRPC server listens.

@@ -1,27 +1,27 @@
 //! Connections between nodes, with no knowledge of what is said over them.
 //!
-//! A [`Link`] makes and takes [`Connection`]s, each a set of named [`Channel`]s that move messages as
-//! bytes. [`Peers`] starts the peer manager, which accepts and dials. Every connection gets an actor
-//! of its own, which runs each [`Protocol`] on its channel. Whatever goes wrong there, a panic
-//! included, ends that connection and no other. The [`AddressBook`] remembers other nodes and
-//! banned IPs across restarts.
+//! A link makes and takes [`Connection`]s, each a set of named [`Channel`]s that move messages as bytes.
+//! The [`NativeLink`] is libp2p, and carries whichever protocols both ends have. Beside it a node may have
+//! one other [`Link`]: kaspad's, or one in memory.
+//!
+//! [`Peers`] starts the peer manager, which accepts and dials, and finds native peers by discovery and by
+//! asking those that it has. Every connection gets an actor of its own, which runs each [`Protocol`] on its
+//! channel. An error or a panic there ends that session and no other. The [`AddressBook`] remembers other
+//! nodes and banned IPs across restarts.
 //!
 //! Nothing is buffered without bound: a channel is read only when its protocol asks for a message,
 //! and an [`Outbox`] makes a sender wait or fail.
 //!
 //! ```
-//! use std::sync::Arc;
-//!
-//! use ghostloom_p2p::{AddressBook, KaspadLink, Peers};
+//! use ghostloom_p2p::{NativeLink, Peers};
 //! use ghostloom_runtime::{Lifeline, Runtime};
 //!
 //! # #[tokio::main]
 //! # async fn main() -> std::io::Result<()> {
-//! # let folder = tempfile::tempdir()?;
 //! let (runtime, lifeline) = (Runtime::system()?, Lifeline::default());
-//! let link = KaspadLink::new(1 << 20).listen("127.0.0.1:0".parse().unwrap(), 8)?;
-//! let book = AddressBook::open(folder.path().join("peers.json"), &runtime)?;
-//! let (peers, ended) = Peers::start(Arc::new(link), Vec::new(), book, &runtime, &lifeline).await?;
+//! let link = NativeLink::default().listen(([127, 0, 0, 1], 0).into(), 8)?;
+//! let (peers, ended) = Peers::builder().native(link).start(&runtime, &lifeline).await?;
+//! assert_eq!(peers.native_address().and_then(|address| address.node_id), Some(peers.node_id()));
 //! lifeline.stop();
 //! ended.await;
 //! # Ok(())
@@ -34,13 +34,23 @@ mod link;
 mod manager;
 mod outbox;
 mod peer;
+mod protocol;
+#[cfg(test)]
+mod testing;
 mod traffic;
 
 pub use book::{AddressBook, BanError};
+pub use ghostloom_wire::{Capability, ClientId, DisconnectReason, Enode, NodeId};
 pub use link::kaspad::KaspadLink;
 pub use link::memory::{MemoryLink, MemoryNetwork};
-pub use link::{Channel, Connection, Link, LinkError};
+pub use link::native::NativeLink;
+pub use link::native::address::{AddressError, NativeAddress};
+pub use link::native::identity::Identity;
+pub use link::native::setup::stream_name;
+pub use link::{Channel, Connection, Link, LinkError, Objection, origin_of};
+pub use manager::builder::PeersBuilder;
 pub use manager::{Peers, TooManyDials};
-pub use outbox::Outbox;
-pub use peer::{Direction, PeerId, PeerInfo, Protocol, SessionError};
+pub use outbox::{Outbox, Room};
+pub use peer::{ConnectedPeer, Direction, PeerHandle, PeerId, PeerInfo};
+pub use protocol::{OfferError, Protocol, SessionError};
 pub use traffic::Traffic;

@@ -3,8 +3,7 @@
 //! One fixed DAG is given to a node, which is then questioned. `like_kaspad.txt` holds what kaspad
 //! 2.1.0 answers. The ignored test asks a real kaspad again, and prints its answers.
 
-use std::net::{SocketAddr, TcpListener, TcpStream};
-use std::process::{Child, Command, Stdio};
+use std::net::SocketAddr;
 use std::time::Duration;
 
 use ghostloom::Node;
@@ -12,7 +11,7 @@ use ghostloom::dag::lane_key;
 use ghostloom::rpc::proto::{self, ResponsePayload};
 use ghostloom::types::{Block, Hash, SubnetworkId};
 
-use crate::lab::until;
+use crate::kaspad::Kaspad;
 use crate::sockets::settings;
 use crate::wallet::{Stream, next_block, open_address, payment};
 
@@ -34,34 +33,8 @@ async fn we_answer_as_kaspad_does() {
 #[tokio::test]
 #[ignore = "needs kaspad on the PATH"]
 async fn kaspad_still_answers_so() {
-    struct Kaspad(Child);
-    impl Drop for Kaspad {
-        fn drop(&mut self) {
-            drop(self.0.kill().and_then(|()| self.0.wait()));
-        }
-    }
-    let folder = tempfile::tempdir().unwrap();
-    std::fs::write(folder.path().join("params.json"), OVERRIDES).unwrap();
-    let address = TcpListener::bind("127.0.0.1:0").unwrap().local_addr().unwrap();
-    let mut command = Command::new("kaspad");
-    command.args([
-        "--simnet",
-        "--nodnsseed",
-        "--disable-upnp",
-        "--outpeers=0",
-        "--listen=127.0.0.1:0",
-        "--nologfiles",
-        "--utxoindex",
-    ]);
-    command.args([
-        "--enable-unsynced-mining",
-        "--appdir=data",
-        "--override-params-file=params.json",
-        &format!("--rpclisten={address}"),
-    ]);
-    let _kaspad = Kaspad(command.current_dir(folder.path()).stdout(Stdio::null()).spawn().unwrap());
-    until("kaspad listens", || TcpStream::connect(address).is_ok()).await;
-    let answers = interview(address).await;
+    let kaspad = Kaspad::start(OVERRIDES).await;
+    let answers = interview(kaspad.rpc).await;
     answers.iter().for_each(|line| println!("kaspad: {line}"));
     assert_agreed(&answers);
 }

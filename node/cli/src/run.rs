@@ -73,6 +73,8 @@ async fn operate(
     ] {
         address.inspect(|address| tracing::info!("{what} can connect to {address}"));
     }
+    node.peers().native_address().inspect(|address| tracing::info!("native peers can connect to {address}"));
+    node.peers().enode().inspect(|enode| tracing::info!("as a bootnode, this is {enode}"));
     if settings.dev { dev::mine(node, runtime).await } else { std::future::pending().await }
 }
 

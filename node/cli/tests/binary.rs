@@ -29,6 +29,7 @@ fn node(appdir: &Path, flags: &[&str]) -> Command {
         "KASPAD_HTTP",
         "KASPAD_STRATUM_PORT",
     ];
+    command.env("KASPAD_NATIVE_LISTEN", "/ip4/127.0.0.1/tcp/0").env("KASPAD_DISCOVERY", "127.0.0.1:0");
     command.envs(ports.map(|variable| (variable, "127.0.0.1:0")));
     command
 }

@@ -16,6 +16,7 @@
 //! ```
 
 mod clock;
+mod file;
 mod lifeline;
 mod workers;
 
@@ -31,6 +32,7 @@ pub use rand::rngs::StdRng;
 use tokio::sync::oneshot;
 
 pub use self::clock::Clock;
+pub use self::file::replace_file;
 pub use self::lifeline::{Fault, Lifeline, Tripwire};
 pub use self::workers::Workers;
 

@@ -1,17 +1,17 @@
 //! The file that keeps the address book. It is replaced whole, so a crash leaves the old one or the new.
 
 use std::collections::BTreeMap;
-use std::fs::{self, File};
-use std::io::{self, Write};
+use std::fs;
+use std::io;
 use std::net::{IpAddr, SocketAddr};
 use std::path::Path;
 
+use ghostloom_runtime::replace_file;
 use serde::{Deserialize, Serialize};
 
 const FORMAT: u32 = 1;
 
-/// Added to the file's name while it is written, and when it is set aside.
-const UNFINISHED: &str = "new";
+/// Added to the file's name when it is set aside.
 const DAMAGED: &str = "damaged";
 
 #[derive(Default, Serialize, Deserialize)]
@@ -50,10 +50,5 @@ pub(super) fn read(path: &Path) -> io::Result<Contents> {
 }
 
 pub(super) fn write(path: &Path, contents: &Contents) -> io::Result<()> {
-    let unfinished = path.with_added_extension(UNFINISHED);
-    let mut file = File::create(&unfinished)?;
-    file.write_all(&serde_json::to_vec_pretty(&Versioned { format: FORMAT, contents })?)?;
-    file.sync_all()?;
-    fs::rename(unfinished, path)?;
-    std::path::absolute(path)?.parent().map_or(Ok(()), |folder| File::open(folder)?.sync_all())
+    replace_file(path, &serde_json::to_vec_pretty(&Versioned { format: FORMAT, contents })?)
 }

@@ -25,7 +25,7 @@ pub struct AddressBook(Arc<Inner>);
 struct Inner {
     register: Mutex<Register>,
     /// Locked for the whole of a save, so that an older state never overwrites a newer one.
-    path: Mutex<PathBuf>,
+    path: Mutex<Option<PathBuf>>,
     runtime: Runtime,
 }
 
@@ -62,7 +62,16 @@ impl AddressBook {
         }
         contents.failures.into_iter().for_each(|(address, failures)| register.add(address, failures, now_ms));
         register.changed = false;
-        Ok(Self(Arc::new(Inner { register: Mutex::new(register), path: Mutex::new(path), runtime: runtime.clone() })))
+        Ok(Self::new(register, Some(path), runtime))
+    }
+
+    /// A book that is never saved.
+    pub fn in_memory(runtime: &Runtime) -> Self {
+        Self::new(Register::new(runtime.rng()), None, runtime)
+    }
+
+    fn new(register: Register, path: Option<PathBuf>, runtime: &Runtime) -> Self {
+        Self(Arc::new(Inner { register: Mutex::new(register), path: Mutex::new(path), runtime: runtime.clone() }))
     }
 
     /// All addresses, in order.
@@ -119,7 +128,7 @@ impl AddressBook {
                 banned_until_ms: register.bans(now_ms).collect(),
             })
         });
-        let written = contents.map_or(Ok(()), |contents| file::write(&path, &contents));
+        let written = path.as_ref().zip(contents).map_or(Ok(()), |(path, contents)| file::write(path, &contents));
         written.inspect_err(|_| self.0.register.lock().changed = true)
     }
 

@@ -17,12 +17,13 @@ use futures::{FutureExt, StreamExt};
 use http::uri::PathAndQuery;
 use hyper_util::rt::TokioIo;
 use parking_lot::Mutex;
-use tokio::net::{TcpListener, TcpStream};
+use tokio::net::TcpStream;
 use tokio::time::{sleep, timeout};
 use tokio_util::sync::{CancellationToken, DropGuard};
 use tonic::codec::{Codec, CompressionEncoding, DecodeBuf, Decoder, EncodeBuf, Encoder, Streaming};
 use tonic::{Request, Response, Status};
 
+use super::listener::Listener;
 use super::slots::{Slot, Slots};
 use super::{Channel, Connection, Link, LinkError};
 use crate::Outbox;
@@ -44,7 +45,7 @@ const RECEIVE_WINDOW: u32 = 2 << 20;
 pub struct KaspadLink {
     max_message_bytes: usize,
     /// With the most connections that it may have open.
-    listener: Mutex<Option<(std::net::TcpListener, usize)>>,
+    listener: Mutex<Option<(Listener, usize)>>,
 }
 
 impl KaspadLink {
@@ -56,14 +57,13 @@ impl KaspadLink {
     /// Binds a port too. Beyond `max_connections`, further ones are closed as they arrive. So are
     /// those beyond an eighth of that number, or four, from one IPv4 address or IPv6 /64 other than loopback.
     pub fn listen(self, address: SocketAddr, max_connections: usize) -> io::Result<Self> {
-        let listener = std::net::TcpListener::bind(address)?;
-        listener.set_nonblocking(true)?;
+        let listener = Listener::bind(address)?;
         Ok(Self { listener: Mutex::new(Some((listener, max_connections))), ..self })
     }
 
     /// The bound address, until the link is started.
     pub fn local_address(&self) -> Option<SocketAddr> {
-        self.listener.lock().as_ref()?.0.local_addr().ok()
+        Some(self.listener.lock().as_ref()?.0.address())
     }
 }
 
@@ -74,17 +74,11 @@ impl Link for KaspadLink {
     }
 
     fn incoming(&self) -> BoxStream<'static, Connection> {
-        let listening =
-            self.listener.lock().take().map(|(listener, max)| TcpListener::from_std(listener).map(|it| (it, max)));
-        let listening =
-            listening.and_then(|it| it.inspect_err(|error| tracing::error!("cannot listen for peers: {error}")).ok());
-        let Some((listener, max_connections)) = listening else {
+        let Some((listener, max_connections)) = self.listener.lock().take() else {
             return futures::stream::pending().boxed();
         };
         let (slots, max_message_bytes) = (Slots::new(max_connections), self.max_message_bytes);
-        let sockets =
-            futures::stream::unfold(listener, async |listener| Some((next_socket(&listener).await, listener)));
-        let calls = sockets.map(move |(socket, address)| {
+        let calls = listener.sockets().map(move |(socket, address)| {
             let slot = slots.take(address.ip());
             async move { accept(socket, address, slot?, max_message_bytes).await }
         });
@@ -93,28 +87,18 @@ impl Link for KaspadLink {
     }
 }
 
-async fn next_socket(listener: &TcpListener) -> (TcpStream, SocketAddr) {
-    loop {
-        match listener.accept().await {
-            Ok(accepted) => return accepted,
-            Err(error) => tracing::warn!("cannot accept a peer: {error}"),
-        }
-        // Most likely out of file descriptors, which trying again at once does not cure.
-        sleep(Duration::from_secs(1)).await;
-    }
-}
-
 async fn dial(address: SocketAddr, max_message_bytes: usize) -> Result<Connection, LinkError> {
-    let socket = TcpStream::connect(address).await.map_err(transport)?;
-    socket.set_nodelay(true).map_err(transport)?;
+    let socket = TcpStream::connect(address).await.map_err(LinkError::transport)?;
+    socket.set_nodelay(true).map_err(LinkError::transport)?;
     let (tasks, open) = Tasks::new();
     let mut http = hyper::client::conn::http2::Builder::new(tasks.clone());
     http.initial_stream_window_size(RECEIVE_WINDOW).initial_connection_window_size(RECEIVE_WINDOW);
-    let (mut requests, connection) = http.handshake(TokioIo::new(socket)).await.map_err(transport)?;
+    let (mut requests, connection) = http.handshake(TokioIo::new(socket)).await.map_err(LinkError::transport)?;
     tasks.spawn(connection);
 
     let service = tower::service_fn(move |request| requests.send_request(request));
-    let origin = format!("http://{}", SocketAddr::new(address.ip(), address.port())).parse().map_err(transport)?;
+    let origin =
+        format!("http://{}", SocketAddr::new(address.ip(), address.port())).parse().map_err(LinkError::transport)?;
     // Offering no compression makes kaspad use none. Hashes and signatures would not shrink anyway.
     let mut grpc = tonic::client::Grpc::with_origin(service, origin).max_decoding_message_size(max_message_bytes);
     let (outbox, outgoing) = Outbox::new();
@@ -170,12 +154,8 @@ fn connection_of(
     Connection::new(address, vec![(PROTOCOL.to_owned(), Channel { incoming: incoming.boxed(), outbox })])
 }
 
-fn transport(error: impl std::fmt::Display) -> LinkError {
-    LinkError::Transport(error.to_string())
-}
-
 fn from_status(status: Status) -> LinkError {
-    transport(status.message().chars().take(256).collect::<String>())
+    LinkError::transport(status.message())
 }
 
 /// The tasks of one connection. They end shortly after the guard is dropped, even if the peer has

@@ -1,8 +1,12 @@
 //! Links: the ways in which two nodes can be connected. A link moves `(protocol, bytes)` and knows
 //! nothing else.
 
+mod error;
+pub(crate) mod hangup;
 pub(crate) mod kaspad;
+mod listener;
 pub(crate) mod memory;
+pub(crate) mod native;
 mod slots;
 
 use std::fmt;
@@ -11,7 +15,11 @@ use std::net::SocketAddr;
 use bytes::Bytes;
 use futures::future::BoxFuture;
 use futures::stream::BoxStream;
+use ghostloom_wire::{Capability, NodeId};
 
+pub use self::error::{LinkError, Objection};
+use self::hangup::Hangup;
+pub use self::slots::origin_of;
 use crate::Outbox;
 
 /// Makes and takes connections.
@@ -28,12 +36,27 @@ pub trait Link: Send + Sync + 'static {
 pub struct Connection {
     pub(crate) address: SocketAddr,
     pub(crate) channels: Vec<(String, Channel)>,
+    /// Only the native link has these two.
+    pub(crate) greeting: Option<Greeting>,
+    /// The link's own work on the connection, which ends when it has taken its leave.
+    pub(crate) task: Option<tokio::task::JoinHandle<()>>,
+    pub(crate) hangup: Hangup,
+}
+
+/// What a peer said of itself. Its id is proven, the rest is its word.
+#[derive(Debug, Clone)]
+pub(crate) struct Greeting {
+    pub(crate) node_id: NodeId,
+    pub(crate) client_id: String,
+    pub(crate) capabilities: Vec<Capability>,
+    /// Zero if it does not listen.
+    pub(crate) listen_port: u16,
 }
 
 impl Connection {
     /// A connection to `address`, with a channel for each protocol that both sides name.
     pub fn new(address: SocketAddr, channels: Vec<(String, Channel)>) -> Self {
-        Self { address, channels }
+        Self { address, channels, greeting: None, task: None, hangup: Hangup::default() }
     }
 
     /// The channel of one protocol, for a program that talks to a peer without a manager.
@@ -54,20 +77,4 @@ impl fmt::Debug for Channel {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("Channel").finish_non_exhaustive()
     }
-}
-
-/// Why a link cannot carry on.
-#[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
-#[non_exhaustive]
-#[expect(missing_docs, reason = "the messages describe the variants")]
-pub enum LinkError {
-    #[error("the connection is closed")]
-    Closed,
-    #[error("the peer does not read what we send")]
-    NotReading,
-    #[error("the peer did not answer in time")]
-    TimedOut,
-    /// The text may come from the peer, and is shown escaped.
-    #[error("{}", .0.escape_debug())]
-    Transport(String),
 }

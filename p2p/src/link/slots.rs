@@ -56,8 +56,8 @@ impl Drop for Slot {
     }
 }
 
-/// An IPv6 machine can choose any address of its /64.
-fn origin_of(ip: IpAddr) -> IpAddr {
+/// What stands for one machine: an IPv4 address, or an IPv6 /64, in which it can choose any address.
+pub fn origin_of(ip: IpAddr) -> IpAddr {
     match ip.to_canonical() {
         IpAddr::V6(ip) => Ipv6Addr::from_bits(ip.to_bits() >> 64 << 64).into(),
         ip => ip,

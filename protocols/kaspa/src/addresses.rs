@@ -19,8 +19,8 @@ pub(crate) struct Inquiry<'a> {
 impl<'a> Inquiry<'a> {
     /// Notes a peer that has completed the handshake, with the address that it `claims` to listen on.
     pub(crate) fn new(book: &'a AddressBook, peer: PeerInfo, claims: Option<SocketAddr>) -> Self {
-        // The port of an inbound peer is not one that it listens on.
-        if peer.direction == Direction::Outbound {
+        // The port of an inbound peer is not one that it listens on, and that of a native peer is not for kaspad.
+        if peer.direction == Direction::Outbound && peer.node_id.is_none() {
             book.confirm(peer.address);
         }
         book.learn(claims);

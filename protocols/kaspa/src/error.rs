@@ -1,7 +1,8 @@
 //! Why a session ends. The text of a fault is sent to the peer as the reason.
 
 use ghostloom_dag::{QueryError, StoreError, SubmitError};
-use ghostloom_p2p::LinkError;
+use ghostloom_p2p::{DisconnectReason, LinkError};
+use ghostloom_protocols::Error;
 use ghostloom_types::Hash;
 
 /// kaspad recognises these two reasons, and does not take them amiss.
@@ -43,7 +44,7 @@ pub(crate) enum PeerError {
     #[error(transparent)]
     Query(#[from] QueryError),
     #[error(transparent)]
-    Protocol(#[from] ghostloom_protocols::Error),
+    Protocol(#[from] Error),
 }
 
 impl From<StoreError> for PeerError {
@@ -58,8 +59,29 @@ impl PeerError {
         match self {
             Self::Duplicate | Self::Loopback | Self::TooManyHandshakes | Self::Refused(SubmitError::Stopped) => true,
             Self::Rejected(reason) => reason == DUPLICATE || reason == LOOPBACK,
-            Self::Protocol(ghostloom_protocols::Error::Link(error)) => *error != LinkError::NotReading,
+            Self::Protocol(Error::Link(
+                LinkError::Transport(_) | LinkError::Disconnected(_) | LinkError::Dropped(_),
+            )) => true,
+            Self::Protocol(error) => error.is_farewell(),
             _ => false,
+        }
+    }
+
+    /// What a peer on the native link is told, beside the text.
+    pub(crate) fn reason(&self) -> DisconnectReason {
+        match self {
+            Self::Duplicate => DisconnectReason::AlreadyConnected,
+            Self::Loopback => DisconnectReason::ConnectedToSelf,
+            Self::TooManyHandshakes => DisconnectReason::TooManyPeers,
+            Self::WrongNetwork { .. } | Self::OldVersion { .. } | Self::FinalityConflict(_) | Self::NeedsProof => {
+                DisconnectReason::UselessPeer
+            }
+            Self::Timeout(_) | Self::Protocol(Error::Write(LinkError::NotReading)) => DisconnectReason::Timeout,
+            Self::Unexpected(_) | Self::Malformed(_) | Self::WrongBlock { .. } => DisconnectReason::ProtocolBreach,
+            Self::Rejected(reason) if reason == DUPLICATE => DisconnectReason::AlreadyConnected,
+            Self::Refused(SubmitError::Stopped) => DisconnectReason::ClientQuitting,
+            Self::Protocol(error) if error.is_farewell() => DisconnectReason::Requested,
+            _ => DisconnectReason::Subprotocol,
         }
     }
 

@@ -9,7 +9,8 @@ use futures::FutureExt;
 use futures::future::BoxFuture;
 use ghostloom_dag::{Dag, DagState, Submission, SubmitError};
 use ghostloom_mempool::Mempool;
-use ghostloom_p2p::{AddressBook, Protocol};
+use ghostloom_p2p::AddressBook;
+use ghostloom_protocols::Subprotocol;
 use ghostloom_runtime::{Lifeline, Runtime};
 use ghostloom_types::Block;
 use rand::RngExt;
@@ -20,6 +21,7 @@ use crate::handshake::Lobby;
 use crate::roster::{PeerStatus, Roster};
 use crate::session::Sessions;
 use crate::transactions::{Ring, TransactionRelay};
+use crate::wire::KaspaSpec;
 
 /// A node's part in the Kaspa network. Clones share it.
 #[derive(Clone)]
@@ -85,8 +87,8 @@ impl Kaspa {
     }
 
     /// What the peer manager is to run on each connection.
-    pub fn protocol(&self) -> Arc<dyn Protocol> {
-        ghostloom_protocols::protocol(Sessions {
+    pub fn protocol(&self) -> Subprotocol<KaspaSpec> {
+        Subprotocol::new(Sessions {
             shared: Arc::clone(&self.shared),
             coordinator: self.coordinator.clone(),
             transactions: self.transactions.clone(),

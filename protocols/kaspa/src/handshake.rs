@@ -8,9 +8,9 @@ use parking_lot::Mutex;
 use tokio::time::timeout;
 
 use crate::error::PeerError;
+use crate::wire::spec::OLDEST_VERSION;
 use crate::wire::{KaspaSpec, Message, Version};
 
-const OLDEST_VERSION: u32 = 10;
 const VERSION_TIMEOUT: Duration = Duration::from_secs(4);
 const READY_TIMEOUT: Duration = Duration::from_secs(8);
 const MAX_HANDSHAKES_PER_IP: usize = 16;

@@ -13,8 +13,9 @@
 //! use ghostloom_kaspa::wire::{KaspaSpec, Message};
 //! use ghostloom_protocols::Spec;
 //!
-//! let bytes = KaspaSpec::encode(&Message::Ping(1).into());
-//! assert_eq!(bytes[..], [0x82, 0x01, 0x02, 0x08, 0x01]);
+//! let mut bytes = Vec::new();
+//! KaspaSpec::encode(&Message::Ping(1).into(), &mut bytes);
+//! assert_eq!(bytes, [0x82, 0x01, 0x02, 0x08, 0x01]);
 //! ```
 
 mod addresses;

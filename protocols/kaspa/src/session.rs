@@ -71,8 +71,10 @@ impl Handler<KaspaSpec> for Sessions {
         }
         if error.is_harmless() {
             tracing::info!("peer {} left: {error}", peer.info());
+            peer.leave(error.reason());
             return Ok(());
         }
+        peer.drop_peer(error.reason());
         Err(error.into())
     }
 }

@@ -114,7 +114,7 @@ mod tests {
 
         let mut read = || {
             assert!((&mut forward).now_or_never().is_none());
-            KaspaSpec::decode(sent.next().now_or_never().unwrap().unwrap()).unwrap()
+            KaspaSpec::decode(0, sent.next().now_or_never().unwrap().unwrap()).unwrap()
         };
         let batch = |number| Envelope::from(Message::AnnounceTransactions(vec![id(number); MAX_BATCH_IDS]));
         assert_eq!([read(), read(), read(), read()], [batch(0), block, batch(1), batch(RING_BATCHES)]);

@@ -8,8 +8,8 @@ use ghostloom_types::Hash;
 use super::proto::envelope::Payload;
 use super::{Envelope, Message, Version, blocks, proto};
 
-pub(super) fn envelope(&Envelope { request_id, response_id, ref message }: &Envelope) -> Bytes {
-    pack(&proto::Envelope { response_id, request_id, payload: Some(payload(message)) })
+pub(super) fn envelope(&Envelope { request_id, response_id, ref message }: &Envelope) -> proto::Envelope {
+    proto::Envelope { response_id, request_id, payload: Some(payload(message)) }
 }
 
 fn payload(message: &Message) -> Payload {

@@ -3,40 +3,20 @@
 mod blocks;
 mod decode;
 mod encode;
+pub(crate) mod spec;
 #[cfg(test)]
 mod tests;
 
 use std::net::SocketAddr;
 
-use bytes::Bytes;
-use ghostloom_protocols::{SessionError, Spec};
 use ghostloom_types::{Block, Hash, Header, Transaction, TransactionId};
 use uuid::Uuid;
+
+pub use self::spec::{KaspaSpec, magic};
 
 #[allow(unreachable_pub, clippy::all, reason = "generated")]
 mod proto {
     include!(concat!(env!("OUT_DIR"), "/peer.rs"));
-}
-
-/// Kaspa's peer protocol.
-#[derive(Debug)]
-#[non_exhaustive]
-pub struct KaspaSpec;
-
-impl Spec for KaspaSpec {
-    const NAME: &str = "kaspa";
-    const VERSION: u32 = 11;
-    /// kaspad splits its largest messages, those with headers, at 20 MiB.
-    const MAX_MESSAGE_BYTES: usize = 24 << 20;
-    type Message = Envelope;
-
-    fn encode(envelope: &Envelope) -> Bytes {
-        encode::envelope(envelope)
-    }
-
-    fn decode(bytes: Bytes) -> Result<Envelope, SessionError> {
-        Ok(decode::envelope(bytes)?)
-    }
 }
 
 /// A message with the ids that tie an answer to its request. Zero stands for none.

@@ -44,7 +44,7 @@ fn known_bytes() {
     ];
     for (hex, request_id, response_id, message) in cases {
         let envelope = Envelope { request_id, response_id, message };
-        assert_eq!(const_hex::encode(encode::envelope(&envelope)), hex);
+        assert_eq!(const_hex::encode(pack(&encode::envelope(&envelope))), hex);
         assert_eq!(decode::envelope(const_hex::decode(hex).unwrap().into()), Ok(envelope));
     }
 }
@@ -68,7 +68,7 @@ fn messages_come_back_and_no_damage_panics() {
     ];
     for message in messages {
         let envelope = Envelope::from(message);
-        let bytes = encode::envelope(&envelope);
+        let bytes = pack(&encode::envelope(&envelope));
         assert_eq!(decode::envelope(bytes.clone()).as_ref(), Ok(&envelope));
         for index in 0..bytes.len() {
             assert!(decode::envelope(bytes.slice(..index)).is_err());
@@ -112,6 +112,6 @@ fn lists_and_sizes_past_their_limit_are_refused() {
 
 #[test]
 fn long_texts_are_cut_between_characters() {
-    let decoded = decode::envelope(encode::envelope(&Message::Reject("€".repeat(1000)).into())).unwrap();
+    let decoded = decode::envelope(pack(&encode::envelope(&Message::Reject("€".repeat(1000)).into()))).unwrap();
     assert_eq!(decoded.message, Message::Reject("€".repeat(682)));
 }

@@ -1,0 +1,110 @@
+//! The libp2p stack under the link: Noise on a socket, and Yamux on that.
+//!
+//! It is put together here and not by a `Swarm`, which would share its port with a second node without
+//! an error, could not limit connections by IP, would let Yamux buffer a gibibyte for each peer, and
+//! ignores a paused clock.
+
+use std::future::poll_fn;
+use std::pin::pin;
+use std::task::{Context, Poll};
+
+use futures::channel::mpsc;
+use futures::{AsyncRead, AsyncWrite};
+use ghostloom_wire::NodeId;
+use libp2p_core::upgrade::{InboundConnectionUpgrade, OutboundConnectionUpgrade};
+use multistream_select::{Negotiated, Version, dialer_select_proto, listener_select_proto};
+
+use super::identity::node_id_of;
+use crate::protocol::MAX_PROTOCOLS;
+use crate::{Direction, LinkError};
+
+const NOISE: &str = "/noise";
+const YAMUX: &str = "/yamux/1.0.0";
+
+/// One for each protocol, the control stream, and a few for what other libp2p programs try to open.
+pub(super) const MAX_STREAMS: usize = MAX_PROTOCOLS + 8;
+
+/// The bytes that a peer may send ahead of our reading, over all streams. Each has 256 KiB of it to begin with.
+const RECEIVE_WINDOW: usize = 16 << 20;
+
+pub(super) trait Socket: AsyncRead + AsyncWrite + Send + Unpin + 'static {}
+
+impl<T: AsyncRead + AsyncWrite + Send + Unpin + 'static> Socket for T {}
+
+/// A stream whose protocol has been agreed.
+pub(super) type Stream = Negotiated<yamux::Stream>;
+
+/// The streams that the peer opens. Once this is dropped, they are reset as they come.
+pub(super) type Arrivals = mpsc::Receiver<yamux::Stream>;
+
+/// An encrypted connection that carries streams. They make progress only inside [`Muxer::drive`].
+pub(super) struct Muxer {
+    connection: yamux::Connection<Box<dyn Socket>>,
+    arrivals: mpsc::Sender<yamux::Stream>,
+}
+
+impl Muxer {
+    /// Secures a socket. The id is the one that the peer has proved; none if its key is not secp256k1.
+    pub(super) async fn new(
+        socket: impl Socket,
+        noise: libp2p_noise::Config,
+        direction: Direction,
+    ) -> Result<(Self, Arrivals, Option<NodeId>), LinkError> {
+        let socket = agree(socket, NOISE, direction).await?;
+        let (secured, mode) = match direction {
+            Direction::Inbound => (noise.upgrade_inbound(socket, NOISE), yamux::Mode::Server),
+            Direction::Outbound => (noise.upgrade_outbound(socket, NOISE), yamux::Mode::Client),
+        };
+        let (peer_id, socket) = secured.await.map_err(LinkError::transport)?;
+        let socket: Box<dyn Socket> = Box::new(agree(socket, YAMUX, direction).await?);
+        let mut config = yamux::Config::default();
+        config.set_max_num_streams(MAX_STREAMS).set_max_connection_receive_window(Some(RECEIVE_WINDOW));
+        let (arrivals, arrived) = mpsc::channel(MAX_STREAMS);
+        Ok((Self { connection: yamux::Connection::new(socket, config, mode), arrivals }, arrived, node_id_of(&peer_id)))
+    }
+
+    pub(super) async fn open(&mut self) -> Result<yamux::Stream, LinkError> {
+        poll_fn(|cx| self.connection.poll_new_outbound(cx)).await.map_err(LinkError::transport)
+    }
+
+    /// Moves the bytes of all streams until `work` is done. When the connection ends, its streams do.
+    pub(super) async fn drive<T>(&mut self, work: impl Future<Output = T>) -> T {
+        let mut work = pin!(work);
+        poll_fn(|cx| {
+            // Before, so that a flood on the socket cannot use up the task's turn and keep a deadline
+            // from firing. After, so that `work` sees what has arrived before any other task does.
+            if let Poll::Ready(done) = work.as_mut().poll(cx) {
+                return Poll::Ready(done);
+            }
+            self.move_bytes(cx);
+            work.as_mut().poll(cx)
+        })
+        .await
+    }
+
+    /// Sends what is still queued, and closes the socket.
+    pub(super) async fn close(mut self) {
+        drop(poll_fn(|cx| self.connection.poll_close(cx)).await);
+    }
+
+    fn move_bytes(&mut self, cx: &mut Context<'_>) {
+        loop {
+            match self.connection.poll_next_inbound(cx) {
+                Poll::Ready(Some(Ok(stream))) => drop(self.arrivals.try_send(stream)),
+                Poll::Ready(_) => return self.arrivals.close_channel(),
+                Poll::Pending => return,
+            }
+        }
+    }
+}
+
+/// Agrees with the other end that `protocol` is spoken from here on.
+pub(super) async fn agree<S: Socket>(io: S, protocol: &str, direction: Direction) -> Result<Negotiated<S>, LinkError> {
+    let agreed = match direction {
+        Direction::Inbound => listener_select_proto(io, [protocol]).await,
+        Direction::Outbound => dialer_select_proto(io, [protocol], Version::V1).await,
+    };
+    agreed
+        .map(|(_, io)| io)
+        .map_err(|cause| LinkError::transport(format_args!("it does not speak {protocol}: {cause}")))
+}
