@@ -38,3 +38,16 @@ fn the_header_service_serves_an_honest_client_and_drops_a_freeloader() {
     assert!(freeloader.contains("the peer disconnected") && freeloader.contains("subprotocol"), "{freeloader}");
     assert_eq!(drops, "peers dropped for their debts: 1");
 }
+
+#[test]
+fn the_tutorial_is_the_program_and_shows_what_it_prints() {
+    let blocks = |fence| {
+        let after_fences = include_str!("../../docs/subprotocols.md").split(fence).skip(1);
+        Vec::from_iter(after_fences.map(|rest| rest.split_once("```").unwrap().0))
+    };
+    assert_eq!(blocks("```rust\n").join("\n"), include_str!("../src/bin/quotes.rs").split_once("\n\n").unwrap().1);
+    assert_eq!(
+        printed(&mut Command::new(env!("CARGO_BIN_EXE_quotes"))),
+        Vec::from_iter(blocks("```text\n")[0].lines())
+    );
+}

@@ -69,6 +69,7 @@ async fn operate(
         ("gRPC clients", node.rpc_address()),
         ("wRPC clients in Borsh", node.borsh_address()),
         ("wRPC clients in JSON", node.json_address()),
+        ("HTTP clients", node.http_address()),
         ("peers", node.p2p_address()),
     ] {
         address.inspect(|address| tracing::info!("{what} can connect to {address}"));

@@ -131,9 +131,13 @@ async fn neither_a_restart_nor_a_new_key_clears_a_debt() {
             Host::builder().native(NativeLink::default().identity(key)).protocol(protocol).start().await.unwrap();
         host.peers().dial_native(address(seller)).await.unwrap();
         let (peer, mut served) = (sessions.recv().await.unwrap(), 0);
-        while peer.request(&order(48), LONG).await.is_ok() {
-            served += 1;
-        }
+        let error = loop {
+            match peer.request(&order(48), LONG).await {
+                Ok(_) => served += 1,
+                Err(error) => break error,
+            }
+        };
+        assert!(matches!(error, Error::Link(LinkError::Disconnected(DisconnectReason::Subprotocol))), "{error}");
         (served, AccountId::Node(host.peers().node_id()))
     };
     let seller = open().await.unwrap();

@@ -49,7 +49,7 @@ async fn visit(node: &Node, client: Subprotocol<Headers>) -> Result<Host, Sessio
 async fn follow_chain(mut peer: Peer<Headers>) -> Result<(), SessionError> {
     let (mut next, mut checked) = (Some(sink(&mut peer).await?), 0);
     while let Some(hash) = next {
-        let Headers::Found(bytes) = peer.request(&Headers::Get(hash.into()), PATIENCE).await? else {
+        let Headers::Found(bytes) = peer.request(&Headers::Get(*hash.as_bytes()), PATIENCE).await? else {
             return Err("the node lacks a block of its own chain".into());
         };
         let header = unpack(bytes)?;
@@ -64,7 +64,7 @@ async fn follow_chain(mut peer: Peer<Headers>) -> Result<(), SessionError> {
 
 /// Asks for more, as fast as it can.
 async fn grab(mut peer: Peer<Headers>) -> Result<(), SessionError> {
-    let request = Headers::Get(sink(&mut peer).await?.into());
+    let request = Headers::Get(*sink(&mut peer).await?.as_bytes());
     loop {
         let batch = std::iter::repeat_with(|| peer.request(&request, PATIENCE)).take(100);
         if let Err(error) = futures::future::try_join_all(batch).await {
@@ -76,5 +76,5 @@ async fn grab(mut peer: Peer<Headers>) -> Result<(), SessionError> {
 
 async fn sink(peer: &mut Peer<Headers>) -> Result<Hash, SessionError> {
     let first = peer.receive().await?;
-    if let Headers::Sink(hash) = first.message { Ok(hash.into()) } else { Err(first.reply.unhandled()) }
+    if let Headers::Sink(hash) = first.message { Ok(Hash::from_bytes(hash)) } else { Err(first.reply.unhandled()) }
 }

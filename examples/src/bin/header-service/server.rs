@@ -2,6 +2,7 @@
 
 use ghostloom::dag::{Dag, QueryError};
 use ghostloom::protocols::{Handler, Peer, Sender, SessionError};
+use ghostloom::types::Hash;
 
 use crate::protocol::{Headers, pack};
 
@@ -12,7 +13,7 @@ impl Handler<Headers> for Server {
         let sender = peer.sender().clone();
         let answering = peer.run(async |message, reply| {
             let Headers::Get(hash) = message else { return Err(reply.unhandled()) };
-            let answer = match self.0.snapshot().header(&hash.into()) {
+            let answer = match self.0.snapshot().header(&Hash::from_bytes(hash)) {
                 Ok(header) => Headers::Found(pack(header)),
                 Err(QueryError::Unknown(_)) => Headers::Unknown,
                 Err(error) => return Err(error.into()),
@@ -32,7 +33,7 @@ impl Server {
         loop {
             let sink = self.0.snapshot().state().sink.hash;
             if announced.replace(sink) != Some(sink) {
-                peer.send(&Headers::Sink(sink.into())).await?;
+                peer.send(&Headers::Sink(*sink.as_bytes())).await?;
             }
             if events.next().await.is_none() {
                 return Ok(());

@@ -5,11 +5,12 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use futures::channel::{mpsc, oneshot};
-use futures::future::FusedFuture;
+use futures::future::{FusedFuture, OptionFuture};
 use futures::stream::FuturesUnordered;
 use futures::{FutureExt, StreamExt};
 use ghostloom_wire::{DisconnectReason, Hello, NodeId};
 use tokio::time::{Instant, timeout, timeout_at};
+use tokio_util::sync::CancellationToken;
 
 use super::control::{self, Control};
 use super::gossip::{Gossip, Rumour};
@@ -127,8 +128,10 @@ impl Endpoint {
     ) {
         let mut gossip = Gossip::new((greeting.node_id, address.ip()), self.roster.clone(), self.rumours.clone());
         let (hangup, mut channels, writers) = (Hangup::default(), Vec::new(), FuturesUnordered::new());
+        let closed = CancellationToken::new();
+        let _tells_readers = closed.drop_guard_ref();
         for (name, max_bytes, stream) in streams {
-            let (channel, writer) = lane::open(stream, max_bytes, hangup.clone());
+            let (channel, writer) = lane::open(stream, max_bytes, hangup.clone(), closed.clone());
             channels.push((name, channel));
             writers.push(writer);
         }
@@ -142,16 +145,20 @@ impl Endpoint {
                 biased;
                 _ = hangup.clone().called() => {}
                 cause = control.converse(&mut gossip) => hangup.call(cause),
-                () = &mut writing => hangup.call(LinkError::Dropped(DisconnectReason::Requested)),
+                // It is for the sessions to say how they have ended.
+                () = (&mut writing).then(|()| std::future::pending()) => {}
             }
-            let cause = hangup.clone().called().await;
-            // At an orderly end, the Disconnect must not overtake the last messages.
-            if cause.our_reason() == Some(DisconnectReason::Requested) && !writing.is_terminated() {
-                drop(timeout(GRACE, &mut writing).await);
-            }
-            cause
+            hangup.clone().called().await
         };
         let cause = muxer.drive(conversation).await;
+        // At an orderly end, the Disconnect must not overtake the last messages.
+        if cause.our_reason() == Some(DisconnectReason::Requested) {
+            let finishing = async {
+                muxer.drive(OptionFuture::from((!writing.is_terminated()).then_some(&mut writing))).await;
+                muxer.flush().await;
+            };
+            drop(timeout(GRACE, finishing).await);
+        }
         close(muxer, control, &cause, writing.then(|()| std::future::pending())).await;
     }
 }

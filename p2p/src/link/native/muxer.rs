@@ -5,7 +5,10 @@
 //! ignores a paused clock.
 
 use std::future::poll_fn;
-use std::pin::pin;
+use std::io;
+use std::pin::{Pin, pin};
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::task::{Context, Poll};
 
 use futures::channel::mpsc;
@@ -41,6 +44,7 @@ pub(super) type Arrivals = mpsc::Receiver<yamux::Stream>;
 pub(super) struct Muxer {
     connection: yamux::Connection<Box<dyn Socket>>,
     arrivals: mpsc::Sender<yamux::Stream>,
+    is_flushed: Arc<AtomicBool>,
 }
 
 impl Muxer {
@@ -56,11 +60,16 @@ impl Muxer {
             Direction::Outbound => (noise.upgrade_outbound(socket, NOISE), yamux::Mode::Client),
         };
         let (peer_id, socket) = secured.await.map_err(LinkError::transport)?;
-        let socket: Box<dyn Socket> = Box::new(agree(socket, YAMUX, direction).await?);
+        let (socket, is_flushed) = (agree(socket, YAMUX, direction).await?, Arc::new(AtomicBool::new(true)));
+        let socket: Box<dyn Socket> = Box::new(Watched { socket, is_flushed: Arc::clone(&is_flushed) });
         let mut config = yamux::Config::default();
         config.set_max_num_streams(MAX_STREAMS).set_max_connection_receive_window(Some(RECEIVE_WINDOW));
         let (arrivals, arrived) = mpsc::channel(MAX_STREAMS);
-        Ok((Self { connection: yamux::Connection::new(socket, config, mode), arrivals }, arrived, node_id_of(&peer_id)))
+        Ok((
+            Self { connection: yamux::Connection::new(socket, config, mode), arrivals, is_flushed },
+            arrived,
+            node_id_of(&peer_id),
+        ))
     }
 
     pub(super) async fn open(&mut self) -> Result<yamux::Stream, LinkError> {
@@ -82,6 +91,16 @@ impl Muxer {
         .await
     }
 
+    /// Waits until all that the streams have written is on the socket. Yamux keeps no order between streams.
+    pub(super) async fn flush(&mut self) {
+        poll_fn(|cx| {
+            self.move_bytes(cx);
+            // Yamux stops taking from the streams only when they are empty or the socket is full.
+            if self.is_flushed.load(Ordering::Relaxed) { Poll::Ready(()) } else { Poll::Pending }
+        })
+        .await;
+    }
+
     /// Sends what is still queued, and closes the socket.
     pub(super) async fn close(mut self) {
         drop(poll_fn(|cx| self.connection.poll_close(cx)).await);
@@ -91,7 +110,10 @@ impl Muxer {
         loop {
             match self.connection.poll_next_inbound(cx) {
                 Poll::Ready(Some(Ok(stream))) => drop(self.arrivals.try_send(stream)),
-                Poll::Ready(_) => return self.arrivals.close_channel(),
+                Poll::Ready(_) => {
+                    self.is_flushed.store(true, Ordering::Relaxed);
+                    return self.arrivals.close_channel();
+                }
                 Poll::Pending => return,
             }
         }
@@ -107,4 +129,33 @@ pub(super) async fn agree<S: Socket>(io: S, protocol: &str, direction: Direction
     agreed
         .map(|(_, io)| io)
         .map_err(|cause| LinkError::transport(format_args!("it does not speak {protocol}: {cause}")))
+}
+
+/// A socket that tells whether it has taken all that it was given.
+struct Watched<S> {
+    socket: S,
+    is_flushed: Arc<AtomicBool>,
+}
+
+impl<S: Socket> AsyncRead for Watched<S> {
+    fn poll_read(mut self: Pin<&mut Self>, cx: &mut Context<'_>, buffer: &mut [u8]) -> Poll<io::Result<usize>> {
+        Pin::new(&mut self.socket).poll_read(cx, buffer)
+    }
+}
+
+impl<S: Socket> AsyncWrite for Watched<S> {
+    fn poll_write(mut self: Pin<&mut Self>, cx: &mut Context<'_>, bytes: &[u8]) -> Poll<io::Result<usize>> {
+        self.is_flushed.store(false, Ordering::Relaxed);
+        Pin::new(&mut self.socket).poll_write(cx, bytes)
+    }
+
+    fn poll_flush(mut self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<io::Result<()>> {
+        let flushed = Pin::new(&mut self.socket).poll_flush(cx);
+        self.is_flushed.store(flushed.is_ready(), Ordering::Relaxed);
+        flushed
+    }
+
+    fn poll_close(mut self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<io::Result<()>> {
+        Pin::new(&mut self.socket).poll_close(cx)
+    }
 }
