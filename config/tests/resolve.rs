@@ -178,6 +178,46 @@ fn a_variable_that_nearly_names_an_option_is_warned_of() {
 }
 
 #[test]
+fn the_native_link_is_off_until_asked_for() {
+    let quiet = settings("--simnet").native;
+    assert_eq!((quiet.listen, quiet.discovery, quiet.target_peers), (None, None, 8));
+    let closed = settings("--dev --connect=127.0.0.1").native;
+    assert_eq!((closed.listen, closed.discovery, closed.target_peers), (None, None, 0));
+
+    let generator = "79be667ef9dcbbac55a06295ce870b07029bfcdb2dce28d959f2815b16f81798\
+                     483ada7726a3c4655da4fbfc0e1108a8fd17b448a68554199c47d08ffb10d4b8";
+    let enode = format!("enode://{generator}@127.0.0.1:3");
+    let flags = "--simnet --native-listen=/ip6/::1/tcp/1 --native-peer=/ip4/127.0.0.1/tcp/2 --discovery=127.0.0.1";
+    let Settings { native, p2p, .. } =
+        settings(&format!("{flags} --bootnode={enode} --kaspa-debt-limit=24 --kaspa-refill=2"));
+    assert_eq!((native.listen, native.discovery), (Some(address("[::1]:1")), Some(address("127.0.0.1:16512"))));
+    assert_eq!(
+        (native.permanent_peers[0].socket, native.bootnodes[0].to_string()),
+        (address("127.0.0.1:2"), enode.clone())
+    );
+    assert_eq!((p2p.debt_limit_bytes, p2p.refill_bytes), (Some(24 << 20), 2048));
+    assert_eq!(run(&format!("--bootnode={enode}")), Err("flag --bootnode: needs discovery beside it".to_owned()));
+}
+
+#[test]
+fn the_address_index_takes_the_transaction_index_along() {
+    for (line, expected) in
+        [("--addrindex", (true, true)), ("--txindex", (true, false)), ("KASPAD_TXINDEX=false --dev", (false, false))]
+    {
+        let indexes = settings(line).indexes;
+        assert_eq!((indexes.transactions, indexes.addresses), expected, "{line}");
+    }
+}
+
+#[test]
+fn a_stratum_port_is_written_as_for_the_bridge() {
+    for (value, expected) in [("5555", "0.0.0.0:5555"), (":1", "0.0.0.0:1"), ("[::1]:2", "[::1]:2")] {
+        assert_eq!(settings(&format!("--stratum-port={value}")).stratum.listen, Some(address(expected)));
+    }
+    assert_eq!(settings("--dev --stratum-config=bridge.yaml").stratum.listen, None);
+}
+
+#[test]
 fn faults_in_flags_and_variables_name_their_origin() {
     let cases = [
         ("-t -1", r#"flag --async-threads: invalid value "-1": expected a whole number from 1 to 1024"#),
@@ -189,6 +229,11 @@ fn faults_in_flags_and_variables_name_their_origin() {
         ("KASPAD_DEVNET=true --simnet", "flag --simnet cannot be used together with variable KASPAD_DEVNET"),
         ("--logdir=a --nologfiles", "flag --logdir cannot be used together with flag --nologfiles"),
         ("--connect=::1 --addpeer=::1", "flag --connect cannot be used together with flag --addpeer"),
+        ("--rpc-tls-key=a", "flag --rpc-tls-key: needs rpc-tls-cert beside it"),
+        (
+            "--native-peer=/ip4/127.0.0.1/tcp/0",
+            r#"flag --native-peer: invalid value "/ip4/127.0.0.1/tcp/0": a peer cannot be dialled on port 0"#,
+        ),
         ("HOME= -b ~/a", "flag --appdir: cannot expand ~, because HOME is not set"),
         ("HOME=", "the default folder is under the home folder, but HOME is not set; set it or give --appdir"),
         (

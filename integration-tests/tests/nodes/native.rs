@@ -172,7 +172,7 @@ async fn kaspas_flows_pass_through_a_users_hook() {
 #[tokio::test(start_paused = true)]
 async fn a_limit_on_kaspas_flows_slows_a_peer_to_the_refill() {
     lab::run(async |lab| {
-        let source = lab.node_with(1, |it| (it.p2p.debt_limit_bytes, it.p2p.refill_bytes) = (Some(20_000), 1000)).await;
+        let source = lab.node_with(1, |it| (it.p2p.debt_limit_bytes, it.p2p.refill_bytes) = (Some(10_000), 1000)).await;
         let follower = lab.node(2).await;
         connect(&follower, 1).await;
         let start = tokio::time::Instant::now();
@@ -180,7 +180,7 @@ async fn a_limit_on_kaspas_flows_slows_a_peer_to_the_refill() {
             lab.mine(&source, 1, 1).await;
         }
         until("the follower is in step", || sink(&follower) == sink(&source)).await;
-        let beyond_credit = source.ledgers().counters().balance_credit - 20_000;
+        let beyond_credit = source.ledgers().counters().balance_credit - 10_000;
         assert!(beyond_credit > 15_000 && start.elapsed() >= Duration::from_millis(beyond_credit), "{beyond_credit}");
     })
     .await;
