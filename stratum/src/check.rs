@@ -24,8 +24,8 @@ pub(crate) struct Share {
 pub(crate) struct Proof {
     /// The low bits of the proof-of-work value, which name the work however it was spelt or labelled.
     pub(crate) fingerprint: u64,
-    /// That of the job that it solves.
-    pub(crate) difficulty: Difficulty,
+    /// That of the job that it solves. A block that misses it says nothing of the miner's speed.
+    pub(crate) difficulty: Option<Difficulty>,
     pub(crate) block: Option<Box<Block>>,
 }
 
@@ -43,10 +43,10 @@ impl Checker {
     pub(crate) fn check(&mut self, share: &Share) -> Option<Proof> {
         share.jobs.iter().find_map(|job| {
             let value = self.puzzle(job, &share.payee).value(share.nonce);
-            let is_block = value <= job.template.target();
-            (is_block || value < job.difficulty.target()).then(|| Proof {
+            let (is_block, is_share) = (value <= job.template.target(), value < job.difficulty.target());
+            (is_block || is_share).then(|| Proof {
                 fingerprint: value.wrapping_to(),
-                difficulty: job.difficulty,
+                difficulty: is_share.then_some(job.difficulty),
                 block: is_block.then(|| Box::new(job.template.block(&share.payee, share.nonce))),
             })
         })

@@ -133,13 +133,13 @@ impl Workers {
         Some(worker)
     }
 
-    pub(crate) fn credit(&mut self, identity: &Identity, difficulty: Difficulty, now_ms: u64) {
+    pub(crate) fn credit(&mut self, identity: &Identity, hashes: f64, now_ms: u64) {
         let Some(worker) = self.count(identity, Count::Valid) else { return };
-        (worker.hashes, worker.last_seen_ms) = (worker.hashes + difficulty.hashes(), now_ms);
+        (worker.hashes, worker.last_seen_ms) = (worker.hashes + hashes, now_ms);
         let minute = now_ms / MINUTE_MS;
         let slot = &mut worker.minutes[usize::try_from(minute % RATE_MINUTES).unwrap_or(0)];
-        let (_, shares, hashes) = if slot.0 == minute { *slot } else { (minute, 0, 0.0) };
-        *slot = (minute, shares.saturating_add(1), hashes + difficulty.hashes());
+        let (_, shares, before) = if slot.0 == minute { *slot } else { (minute, 0, 0.0) };
+        *slot = (minute, shares.saturating_add(1), before + hashes);
     }
 
     pub(crate) fn trouble(&mut self, port: usize, identity: Option<&Arc<Identity>>, trouble: Trouble) {
@@ -215,7 +215,7 @@ pub(crate) mod tests {
         workers.join(&rig, start_ms);
         let mut rates_after = |minutes: std::ops::Range<u64>, difficulty| {
             for second in (minutes.start * 60..minutes.end * 60).step_by(3) {
-                workers.credit(&rig, Difficulty::closest(difficulty), start_ms + second * 1000);
+                workers.credit(&rig, Difficulty::closest(difficulty).hashes(), start_ms + second * 1000);
             }
             workers.each[&rig].rates(start_ms + minutes.end * MINUTE_MS)
         };

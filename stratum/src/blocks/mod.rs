@@ -6,7 +6,7 @@
 
 mod file;
 
-use std::collections::VecDeque;
+use std::collections::{BTreeMap, VecDeque};
 use std::sync::Arc;
 
 use ghostloom_types::{Hash, Header, Network, SOMPI_PER_KAS};
@@ -65,8 +65,8 @@ pub(crate) enum Sighting {
 
 #[derive(Debug, Default)]
 pub(crate) struct FoundBlocks {
-    /// The oldest first.
-    entries: VecDeque<Entry>,
+    entries: BTreeMap<Hash, Entry>,
+    oldest_first: VecDeque<Hash>,
     /// The blue blocks among those that have left `entries`.
     earlier_blue: u64,
 }
@@ -103,24 +103,23 @@ impl FoundBlock {
 impl FoundBlocks {
     /// Adds a block, or replaces what is known of it.
     pub(crate) fn insert(&mut self, block: Arc<FoundBlock>) {
-        let is_past = self.entries.len() == BLOCKS_KEPT && block.found_at_ms < self.entries[0].block.found_at_ms;
-        let entry = Entry { ask_at_ms: 0, was_blue: block.status == Status::Blue, block };
-        match self.entries.iter_mut().rfind(|known| known.block.hash == entry.block.hash) {
-            Some(known) => *known = entry,
-            // What settles a block that has left the list must not count it a second time.
-            None if is_past => {}
-            None => self.entries.push_back(entry),
+        // A late line on a block that has left must not count it a second time.
+        let is_past = self.entries.len() == BLOCKS_KEPT
+            && self.latest().next_back().is_some_and(|oldest| block.found_at_ms < oldest.found_at_ms);
+        let (hash, entry) = (block.hash, Entry { ask_at_ms: 0, was_blue: block.status == Status::Blue, block });
+        if (!is_past || self.entries.contains_key(&hash)) && self.entries.insert(hash, entry).is_none() {
+            self.oldest_first.push_back(hash);
         }
-        if self.entries.len() > BLOCKS_KEPT {
-            self.earlier_blue +=
-                u64::from(self.entries.pop_front().is_some_and(|old| old.block.status == Status::Blue));
+        if let Some(oldest) = self.oldest_first.pop_front_if(|_| self.entries.len() > BLOCKS_KEPT) {
+            let was_blue = self.entries.remove(&oldest).is_some_and(|entry| entry.block.status == Status::Blue);
+            self.earlier_blue += u64::from(was_blue);
         }
     }
 
     /// The blocks to ask the node about now.
     pub(crate) fn due(&mut self, network: Network, now_ms: u64) -> Vec<Hash> {
         let is_open = |block: &FoundBlock| !block.is_final && block.finder.wallet.network() == network;
-        let due = self.entries.iter_mut().filter(|entry| is_open(&entry.block) && entry.ask_at_ms <= now_ms);
+        let due = self.entries.values_mut().filter(|entry| is_open(&entry.block) && entry.ask_at_ms <= now_ms);
         due.map(|entry| {
             entry.ask_at_ms = now_ms + (now_ms.saturating_sub(entry.block.found_at_ms) / 4).min(60_000);
             entry.block.hash
@@ -135,7 +134,7 @@ impl FoundBlocks {
         seen: Sighting,
         now_ms: u64,
     ) -> Option<(Arc<FoundBlock>, Option<Count>)> {
-        let entry = self.entries.iter_mut().rfind(|entry| entry.block.hash == hash && !entry.block.is_final)?;
+        let entry = self.entries.get_mut(&hash).filter(|entry| !entry.block.is_final)?;
         let (before, is_old) = (&*entry.block, now_ms >= entry.block.found_at_ms.saturating_add(GIVE_UP_MS));
         let (status, reward_sompi, is_final) = match seen {
             Sighting::Blue { reward_sompi, confirmations } => {
@@ -161,12 +160,12 @@ impl FoundBlocks {
     }
 
     /// The newest first.
-    pub(crate) fn latest(&self) -> impl Iterator<Item = &Arc<FoundBlock>> {
-        self.entries.iter().rev().map(|entry| &entry.block)
+    pub(crate) fn latest(&self) -> impl DoubleEndedIterator<Item = &Arc<FoundBlock>> {
+        self.oldest_first.iter().rev().filter_map(|hash| Some(&self.entries.get(hash)?.block))
     }
 
     pub(crate) fn blue_count(&self) -> u64 {
-        self.earlier_blue + self.latest().filter(|block| block.status == Status::Blue).count() as u64
+        self.earlier_blue + self.entries.values().filter(|entry| entry.block.status == Status::Blue).count() as u64
     }
 }
 

@@ -32,7 +32,7 @@ pub(crate) struct Solution {
     pub(crate) claim: Claim,
     pub(crate) hash: Hash,
     fingerprint: u64,
-    difficulty: Difficulty,
+    difficulty: Option<Difficulty>,
 }
 
 impl<W: Wires> Pool<W> {
@@ -113,8 +113,9 @@ impl<W: Wires> Pool<W> {
         self.wires.send(claim.from, &lines.answer(&claim.request, outcome));
     }
 
-    fn credit(&mut self, claim: &Claim, difficulty: Difficulty, now_ms: u64) {
-        self.workers.credit(&claim.identity, difficulty, now_ms);
+    fn credit(&mut self, claim: &Claim, difficulty: Option<Difficulty>, now_ms: u64) {
+        self.workers.credit(&claim.identity, difficulty.map_or(0.0, Difficulty::hashes), now_ms);
+        let Some(difficulty) = difficulty else { return };
         let Some(session) = self.sessions.get_mut(&claim.from).filter(|_| self.waiting.is_none()) else { return };
         if let Some(vardiff) = session.miner.as_mut().and_then(|miner| miner.vardiff.as_mut()) {
             vardiff.record(difficulty);

@@ -14,7 +14,7 @@ fn snapshot() -> Snapshot {
     workers.join(&rig, 0);
     workers.join(&hostile, 0);
     workers.leave(&hostile, 0);
-    (0..20).for_each(|_| workers.credit(&rig, Difficulty::closest(4096.0), 1000));
+    (0..20).for_each(|_| workers.credit(&rig, Difficulty::closest(4096.0).hashes(), 1000));
     for count in [Count::Stale, Count::Weak, Count::Duplicate, Count::BlocksAccepted, Count::BlocksBlue] {
         workers.count(&rig, count).unwrap().difficulty = Some(Difficulty::closest(4096.0));
     }

@@ -1,8 +1,9 @@
 //! Blocks that are found through the embedded bridge pay, and the bridge knows that they did.
 
 use ghostloom::Node;
+use ghostloom::payments::{Key, Payment, Scheme, Utxo};
 use ghostloom::rpc::proto;
-use ghostloom::types::{Address, AddressKind, CoinbasePayload, Network};
+use ghostloom::types::{Address, AddressKind, CoinbasePayload, Network, Outpoint, SOMPI_PER_KAS, UtxoEntry};
 use serde_json::Value;
 
 use crate::rig::{self, ANY_PORT, Miner, address, mine_directly, stratum_port, until};
@@ -118,5 +119,37 @@ async fn a_block_counts_even_if_its_finder_hangs_up_at_once() {
         let is_one = |line: &str| line.starts_with(name) && line.ends_with("} 1");
         until(name, async || report(&node, "/metrics").await.lines().any(is_one).then_some(())).await;
     }
+    node.stop().await.unwrap();
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn a_miner_spends_a_reward_in_a_block_of_its_own() {
+    let folder = tempfile::tempdir().unwrap();
+    let mut settings = rig::settings(folder.path(), &KEYS);
+    settings.params.blockrate.coinbase_maturity = 1;
+    let (node, key) = (rig::start(&settings).await, Key::dev());
+    let wallet = key.address(Network::Simnet, Scheme::Schnorr);
+    mine_directly(&node, 1).await;
+    let mut miner = Miner::log_in(stratum_port(&node, 0), &wallet).await;
+    let mut mine = async || {
+        let job = miner.fresh_job().await;
+        assert_eq!(miner.submit(&job, job.solutions().next().unwrap()).await, 0);
+        rig::sink(&node).await
+    };
+    // The second block pays for the first, the third accepts that, and the fourth lets it mature.
+    let [_, paying, accepting, last] = [mine().await, mine().await, mine().await, mine().await];
+    let (coinbase, daa_score) = (&paying.transactions[0], accepting.header.daa_score);
+    let (amount, script_public_key) = (coinbase.outputs[0].value, wallet.to_script());
+    let entry = UtxoEntry { amount, script_public_key, daa_score, is_coinbase: true, covenant_id: None };
+    let coins = [Utxo::new(Outpoint { transaction_id: coinbase.id(), index: 0 }, entry)];
+    let payment = Payment::new(wallet.clone()).pay(address(3), SOMPI_PER_KAS);
+    let mut payment = payment.build(&coins, last.header.daa_score, &settings.params).unwrap();
+    payment.sign(&[key]).unwrap();
+    node.mempool().submit(payment.transaction().clone(), false).await.unwrap();
+
+    // The node may serve a cached template, without the payment, until its next block.
+    let blocks = [mine().await, mine().await];
+    assert!(blocks.iter().any(|block| block.transactions[1..] == [payment.transaction().clone()]));
+    until("it arrives", async || balance(&node, &address(3)).await.filter(|&sum| sum == SOMPI_PER_KAS)).await;
     node.stop().await.unwrap();
 }

@@ -89,4 +89,5 @@ fn a_block_goes_to_the_node_once_and_before_any_answer_even_if_it_is_no_share() 
     rig.pool.submitted(rig.solutions.remove(0).0, Ok(()), rig.now_ms);
     assert_eq!(rig.submit(twin, 1, nonce), 22);
     assert_eq!([Count::Valid, Count::BlocksAccepted, Count::Invalid].map(|count| rig.total(count)), [1; 3]);
+    assert_eq!(rig.pool.workers.each.values().map(|worker| worker.hashes).collect::<Vec<_>>(), [0.0]);
 }
