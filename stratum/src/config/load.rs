@@ -126,6 +126,11 @@ impl Layers {
                 false => setting.apply(OF_PORT, &mut common)?,
             }
         }
+        let tag = self.top.iter().rfind(|setting| setting.key == "coinbase_tag_suffix");
+        if let Some(tag) = tag.filter(|tag| tag.value.trim().replace(' ', "_") != config.coinbase_tag_suffix) {
+            let kept = &config.coinbase_tag_suffix;
+            config.warnings.push(format!("{}: the tag keeps up to 64 of A-Za-z0-9._- and so is {kept:?}", tag.place));
+        }
         config.ports.clear();
         for (place, settings) in &self.instances {
             let mut port = Port { stratum_port: String::new(), prom_port: None, ..common.clone() };

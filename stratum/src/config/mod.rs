@@ -37,7 +37,7 @@ pub struct Config {
     pub block_log: Option<PathBuf>,
     /// Whether the log should go to files too.
     pub log_to_file: bool,
-    /// One line for each key that has no effect. The bridge logs them as it starts.
+    /// One line for each key that does not have its full effect. The bridge logs them as it starts.
     pub warnings: Vec<String>,
     pub(crate) print_stats: bool,
     pub(crate) health_check_port: Option<String>,

@@ -58,11 +58,12 @@ fn flags_change_the_only_port_or_replace_the_list() {
 
 #[test]
 fn a_key_without_effect_is_named_in_a_warning() {
-    let file = "vardiff: no\nstratum_port: 1\ninstances:\n  - stratum_port: 2\n    print_stats: [no]\n";
+    let file = "vardiff: no\nstratum_port: 1\ninstances:\n  - stratum_port: 2\n    print_stats: [no]\ncoinbase_tag_suffix: /Zoë 1";
     let expected = [
         r#""f", line 1: unknown key "vardiff"; did you mean var_diff?"#,
         r#""f", line 5: unknown key "print_stats""#,
         r#""f", line 2: stratum_port has no effect beside instances"#,
+        r#""f", line 6: the tag keeps up to 64 of A-Za-z0-9._- and so is "Zo_1""#,
     ];
     assert_eq!(load(file, &[]).unwrap().warnings, expected);
 }
