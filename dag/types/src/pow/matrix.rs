@@ -41,42 +41,71 @@ impl Matrix {
         std::array::from_fn(|i| digest[i] ^ (top_bits(&self.0[2 * i]) << 4 | top_bits(&self.0[2 * i + 1])))
     }
 
-    /// Gaussian elimination in doubles.
-    ///
-    /// The rule is the verdict of exactly this arithmetic, not the true rank: rounding fails a few
-    /// matrices of full rank, and a miner can search for one. So the pivot is the first that will do,
-    /// division is not replaced by a reciprocal, and products are rounded before they are subtracted.
     fn passes_rank_test(&self) -> bool {
-        let mut rows = self.0.map(|row| row.map(f64::from));
-        let mut free: Vec<&mut [f64; SIZE]> = rows.iter_mut().collect();
-        for column in 0..SIZE {
-            let Some(position) = free.iter().position(|row| row[column].abs() > EPSILON) else {
-                return false;
-            };
-            let pivot_row = free.remove(position);
-            let pivot = pivot_row[column];
-            // Entries up to `column` are never read again. Starting at a multiple of eight
-            // overwrites a few of them, and spares every row a scalar remainder loop.
-            let start = (column + 1) & !7;
-            for entry in &mut pivot_row[start..] {
-                *entry /= pivot;
-            }
-            for row in &mut free {
-                let factor = row[column];
-                if factor.abs() > EPSILON {
-                    subtract_scaled(&mut row[start..], &pivot_row[start..], factor);
-                }
-            }
-        }
-        true
+        last_pivot(self).is_some()
     }
 }
 
-#[inline]
-fn subtract_scaled(row: &mut [f64], pivot_row: &[f64], factor: f64) {
-    for (entries, pivots) in row.as_chunks_mut::<8>().0.iter_mut().zip(pivot_row.as_chunks::<8>().0) {
-        *entries = std::array::from_fn(|lane| entries[lane] - pivots[lane] * factor);
+/// A matrix in doubles, with each row on whole cache lines.
+#[repr(align(64))]
+struct Rows([[f64; SIZE]; SIZE]);
+
+/// The same arithmetic in the widest vectors that the processor has. Rust never fuses a product with a sum.
+#[multiversion::multiversion(targets("x86_64+avx512f", "x86_64+avx2"))]
+fn last_pivot(matrix: &Matrix) -> Option<f64> {
+    eliminate(matrix)
+}
+
+/// Gaussian elimination in doubles. Returns the last pivot, if every column has one.
+///
+/// The rule is the verdict of exactly this arithmetic, not the true rank: rounding fails a few
+/// matrices of full rank, and a miner can search for one. So the pivot is the first that will do,
+/// division is not replaced by a reciprocal, and products are rounded before they are subtracted.
+#[inline(always)]
+fn eliminate(matrix: &Matrix) -> Option<f64> {
+    let Rows(rows) = &mut Rows([[0.0; SIZE]; SIZE]);
+    for (entry, &nibble) in rows.as_flattened_mut().iter_mut().zip(matrix.0.as_flattened()) {
+        *entry = nibble.into();
     }
+    eliminate_eight::<0>(rows)?;
+    eliminate_eight::<8>(rows)?;
+    eliminate_eight::<16>(rows)?;
+    eliminate_eight::<24>(rows)?;
+    eliminate_eight::<32>(rows)?;
+    eliminate_eight::<40>(rows)?;
+    eliminate_eight::<48>(rows)?;
+    eliminate_eight::<56>(rows)
+}
+
+/// Eliminates the eight columns from `FIRST`, and returns their last pivot.
+///
+/// Entries up to the pivot's column are never read again. Starting every row at `FIRST` overwrites a few
+/// of them, and gives the loops a fixed length, so that the pivot's row stays in registers.
+#[inline(always)]
+fn eliminate_eight<const FIRST: usize>(rows: &mut [[f64; SIZE]; SIZE]) -> Option<f64> {
+    let mut pivot = 0.0;
+    for column in FIRST..FIRST + 8 {
+        let free = &mut rows[column..];
+        let position = free.iter().position(|row| row[column].abs() > EPSILON)?;
+        if position > 0 {
+            // Unlike a swap, this keeps the other free rows in their order.
+            free[..=position].rotate_right(1);
+        }
+        let mut pivot_row = free[0];
+        pivot = pivot_row[column];
+        for entry in &mut pivot_row[FIRST..] {
+            *entry /= pivot;
+        }
+        for row in &mut free[1..] {
+            let factor = row[column];
+            if factor.abs() > EPSILON {
+                for index in FIRST..SIZE {
+                    row[index] -= pivot_row[index] * factor;
+                }
+            }
+        }
+    }
+    Some(pivot)
 }
 
 #[cfg(test)]
@@ -96,5 +125,34 @@ mod tests {
     fn pivots_may_come_from_any_row() {
         let reversed = Matrix(std::array::from_fn(|row| std::array::from_fn(|column| u8::from(row + column == 63))));
         assert!(reversed.passes_rank_test());
+    }
+
+    /// The rule, one entry at a time.
+    fn plain_last_pivot(matrix: &Matrix) -> Option<f64> {
+        let (mut free, mut pivot) = (matrix.0.map(|row| row.map(f64::from)).to_vec(), 0.0);
+        for column in 0..SIZE {
+            let pivot_row = free.remove(free.iter().position(|row| row[column].abs() > EPSILON)?);
+            pivot = pivot_row[column];
+            for row in free.iter_mut().filter(|row| row[column].abs() > EPSILON) {
+                (column + 1..SIZE).for_each(|index| row[index] -= pivot_row[index] / pivot * row[column]);
+            }
+        }
+        Some(pivot)
+    }
+
+    /// Every rounding on the way shows in the last pivot. Sparse matrices need rows out of order, or fail.
+    #[test]
+    fn vector_and_portable_code_round_exactly_as_the_rule_does() {
+        let (mut generator, mut failures) = (Xoshiro256PlusPlus::seed_from_u64(1), 0);
+        for sparseness in (1..=16).cycle().take(640) {
+            let mut entry = |_| generator.next_u64().to_le_bytes();
+            let mut row =
+                |_| std::array::from_fn(&mut entry).map(|[a, b, ..]| if a % sparseness == 0 { b % 16 } else { 0 });
+            let matrix = Matrix(std::array::from_fn(&mut row));
+            let expected = plain_last_pivot(&matrix).map(f64::to_bits);
+            assert_eq!([last_pivot(&matrix), eliminate(&matrix)].map(|pivot| pivot.map(f64::to_bits)), [expected; 2]);
+            failures += usize::from(expected.is_none());
+        }
+        assert!((50..300).contains(&failures), "{failures}");
     }
 }
