@@ -43,7 +43,6 @@ impl Wanted {
 
 impl Running {
     pub(crate) fn serve(&self, served: &mut NodeParts) {
-        served.utxo_index = self.0.utxos().ok().cloned();
         served.indexes = self.0.clone();
     }
 }

@@ -31,6 +31,7 @@ async fn a_malformed_url_is_refused() {
         (format!("addresses/{ours}/utxos?next={cursor}"), "takes limit, cursor, format"),
         (format!("addresses/{ours}/balance?address={ours}"), "takes none"),
         ("streams/chain?once=1".to_owned(), "true or false"),
+        (format!("streams/addresses?addresses={}", [ours.as_str(); 501].join(",")), "takes 500"),
         ("streams/addresses".to_owned(), "name 1 to 10000"),
     ];
     for (path, words) in invalid {

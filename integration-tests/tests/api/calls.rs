@@ -8,7 +8,7 @@ use ghostloom::types::{MuHash, MuHashState};
 use serde_json::{Value, json, to_value};
 
 use crate::rig::{Rig, number, text};
-use crate::wallet::{next_block, open_address, payment};
+use crate::wallet::{open_address, payment};
 
 #[tokio::test]
 async fn a_transaction_goes_from_unknown_to_accepted() {
@@ -163,31 +163,6 @@ async fn grpc_and_http_give_the_same_answers() {
         assert_eq!(answers.next().await.unwrap(), Some(rig.get(&format!("/v1/{path}")).await), "{name}");
         assert_eq!(answers.next().await.unwrap(), None::<Value>);
     }
-}
-
-#[tokio::test]
-async fn a_node_is_ready_once_it_is_synced() {
-    let rig = Rig::with(|settings| settings.indexes.acceptance = false).await;
-    assert_eq!(rig.get("/health/live").await, json!({ "status": "live" }));
-    rig.open("/health/ready").await.refused(503, "unavailable", "not synced").await;
-    assert_eq!(
-        rig.get("/v1/status").await["sync"],
-        json!({ "phase": "waiting", "done": "0", "total": "0", "peers": 0 })
-    );
-
-    let mut block = next_block(&rig.node, 0, &[]);
-    block.header.timestamp_ms = ghostloom::runtime::Clock::system().now_ms();
-    rig.take(&[block]).await;
-    let indexes = rig.node.indexes();
-    let views =
-        (indexes.utxos().unwrap().view(), indexes.transactions().unwrap().view(), indexes.addresses().unwrap().view());
-    tokio::try_join!(views.0, views.1, views.2).unwrap();
-    assert_eq!(rig.get("/health/ready").await, json!({ "status": "ready" }));
-    let status = rig.get("/v1/status").await;
-    assert_eq!(json!([status["network"], status["synced"], status["sink"]]), json!(["simnet", true, rig.sink()]));
-    let (ready, off) = (json!({ "state": "ready" }), json!({ "state": "off" }));
-    let expected = json!({ "utxoindex": ready, "txindex": ready, "addrindex": ready, "acceptanceindex": off });
-    assert_eq!(status["indexes"], expected);
 }
 
 #[tokio::test]

@@ -5,6 +5,7 @@ mod access;
 mod bad_input;
 mod calls;
 mod rig;
+mod status;
 mod streams;
 #[path = "../nodes/wallet.rs"]
 #[expect(dead_code, reason = "it is shared with another target")]

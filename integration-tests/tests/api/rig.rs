@@ -3,14 +3,15 @@
 use std::net::SocketAddr;
 
 use ghostloom::rpc::{Connector, v1};
+use ghostloom::runtime::Clock;
 use ghostloom::types::{Block, Hash, Network, Transaction};
-use ghostloom::{Node, Settings};
+use ghostloom::{Node, NodeBuilder, Settings};
 use serde_json::Value;
 use tempfile::TempDir;
 use tokio::io::{AsyncBufReadExt, AsyncReadExt, AsyncWriteExt, BufReader};
 use tokio::net::TcpStream;
 
-use crate::wallet::mine;
+use crate::wallet::{mine, next_block};
 
 pub(crate) const JSON: &str = "Content-Type: application/json";
 
@@ -42,10 +43,14 @@ impl Rig {
     }
 
     pub(crate) async fn with(adjust: impl FnOnce(&mut Settings)) -> Self {
+        Self::built(Node::builder(), adjust).await
+    }
+
+    pub(crate) async fn built(builder: NodeBuilder, adjust: impl FnOnce(&mut Settings)) -> Self {
         let folder = tempfile::tempdir().unwrap();
         let mut settings = settings(&folder);
         adjust(&mut settings);
-        Self { node: Node::builder().start(settings).await.unwrap(), _folder: folder }
+        Self { node: builder.start(settings).await.unwrap(), _folder: folder }
     }
 
     /// Mines a chain. From the second block on, each coinbase pays address 1.
@@ -59,6 +64,13 @@ impl Rig {
 
     pub(crate) async fn mine(&self, transactions: &[Transaction]) -> Hash {
         mine(&self.node, 0, transactions).await.header.hash()
+    }
+
+    /// Mines a block with the present time, which makes the node synced.
+    pub(crate) async fn sync(&self) {
+        let mut block = next_block(&self.node, 0, &[]);
+        block.header.timestamp_ms = Clock::system().now_ms();
+        self.take(&[block]).await;
     }
 
     pub(crate) async fn take(&self, blocks: &[Block]) {

@@ -1,14 +1,16 @@
 //! The three streams, on both transports.
 
 use std::collections::{BTreeMap, BTreeSet};
+use std::time::Duration;
 
-use ghostloom::Node;
 use ghostloom::rpc::v1::{self, ChainChange, ErrorCode};
-use ghostloom::types::{Block, Hash};
+use ghostloom::runtime::{Clock, Runtime};
+use ghostloom::types::{Block, Hash, Network};
+use ghostloom::{Node, Settings};
 use serde_json::{Value, json};
 
 use crate::rig::{Rig, number, settings, text};
-use crate::wallet::{open_address, payment};
+use crate::wallet::{mine, open_address, payment};
 
 fn hashes(blocks: &[Block]) -> Vec<Hash> {
     blocks.iter().map(|block| block.header.hash()).collect()
@@ -157,7 +159,7 @@ async fn streams_are_limited_crowd_out_no_call_and_give_their_place_back() {
             streams.extend(client.stream_mempool(v1::StreamMempoolRequest::default()).await);
         }
     };
-    tokio::time::timeout(std::time::Duration::from_secs(60), reopening).await.unwrap();
+    tokio::time::timeout(Duration::from_secs(60), reopening).await.unwrap();
 }
 
 #[tokio::test]
@@ -176,4 +178,26 @@ async fn open_streams_keep_neither_the_node_nor_its_folder() {
         assert!(stream.message().await.is_err(), "an ending that is no error would look like `once`");
     }
     Node::builder().start(settings(&folder)).await.unwrap().stop().await.unwrap();
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_quiet_stream_stays_open_and_an_idle_client_connects_again() {
+    let folder = tempfile::tempdir().unwrap();
+    let mut settings = Settings::new(Network::Simnet, folder.path());
+    (settings.rpc.listen, settings.p2p.listen) = (None, None);
+    let test = async {
+        let runtime = Runtime::inline(Clock::starting_at(1_800_000_000_000), 1);
+        let node = Node::builder().runtime(runtime).start(settings).await.unwrap();
+        let (mut idle, mut quiet) =
+            (node.connector().connect_v1().await.unwrap(), node.connector().connect_v1().await.unwrap());
+        let mut stream = quiet.stream_chain(v1::StreamChainRequest::default()).await.unwrap().into_inner();
+        stream.message().await.unwrap();
+        tokio::time::sleep(Duration::from_secs(600)).await;
+
+        let sink = mine(&node, 0, &[]).await.header.hash().to_string();
+        assert_eq!(stream.message().await.unwrap().unwrap().cursor, sink);
+        assert_eq!(idle.get_status(v1::GetStatusRequest {}).await.unwrap().into_inner().sink, sink);
+        node.stop().await.unwrap();
+    };
+    tokio::task::LocalSet::new().run_until(test).await;
 }

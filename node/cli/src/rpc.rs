@@ -115,10 +115,12 @@ fn read_request(argument: &str) -> anyhow::Result<Value> {
             ensure!(text.len() <= MAX_INPUT_BYTES, "the request is larger than {} MiB", MAX_INPUT_BYTES >> 20);
             text
         }
-        None => argument.to_owned(),
+        None => {
+            let advice = r#"the request is not JSON; in a shell, put it in single quotes, as in '{"hash": "…"}'"#;
+            return serde_json::from_str(argument).context(advice);
+        }
     };
-    serde_json::from_str(text.trim_start_matches('\u{feff}'))
-        .context(r#"the request is not JSON; in a shell, put it in single quotes, as in '{"hash": "…"}'"#)
+    serde_json::from_str(text.trim_start_matches('\u{feff}')).context("the request is not JSON")
 }
 
 /// Lets `v1.SubmitTransaction` take a transaction in every shape that HTTP does, alone or under its key.

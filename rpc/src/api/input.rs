@@ -3,7 +3,7 @@
 use std::str::FromStr;
 
 use ghostloom_rpc_api::v1::ErrorCode;
-use ghostloom_types::{Address, HexError, Network};
+use ghostloom_types::{Address, AddressError, HexError, Network};
 
 use super::{ApiError, Result};
 
@@ -11,7 +11,7 @@ pub(crate) const DEFAULT_PAGE_ITEMS: u32 = 100;
 pub(crate) const MAX_PAGE_ITEMS: u32 = 10_000;
 
 /// The most addresses of one stream.
-pub(crate) const MAX_ADDRESSES: usize = 10_000;
+pub(super) const MAX_ADDRESSES: usize = 10_000;
 
 /// The longest text that an error repeats. An address has up to 73 characters.
 const MAX_QUOTED_CHARS: usize = 80;
@@ -26,11 +26,13 @@ pub(super) fn hash<T: FromStr<Err = HexError>>(what: &str, text: &str) -> Result
 pub(super) fn address(text: &str, network: Network) -> Result<Address> {
     let (trimmed, prefix) = (text.trim(), network.address_prefix());
     let address: Address = trimmed.to_ascii_lowercase().parse().map_err(|cause| {
-        let cause = format!("{cause}").replacen("The address", "its text", 1);
-        ApiError::invalid(format!(
-            "{} is not an address: {cause:.100}; copy all of it, from `{prefix}:` on",
-            quoted(text)
-        ))
+        let cause = match cause {
+            AddressError::MissingPrefix | AddressError::Prefix(_) => "its prefix is missing or unknown".to_owned(),
+            AddressError::Character(character) => format!("no address has the character {character:?}"),
+            AddressError::Checksum => "its checksum does not match".to_owned(),
+            _ => "its length or version is wrong".to_owned(),
+        };
+        ApiError::invalid(format!("{} is not an address: {cause}; copy all of it, from `{prefix}:` on", quoted(text)))
     })?;
     if address.network().address_prefix() != prefix {
         let message = format!(

@@ -5,6 +5,7 @@ mod blocks;
 mod cursor;
 mod error;
 pub(crate) mod input;
+mod peers;
 mod status;
 mod streams;
 mod transactions;
@@ -136,6 +137,10 @@ calls! {
         [NotFound NotChainBlock IndexOff IndexCatchingUp IndexFailed];
     Read "/v1/blocks/{hash}/utxos" => ListBlockUtxos: list_block_utxos(ListBlockUtxosRequest) -> BlockUtxoPage,
         [InvalidCursor NotFound NotChainBlock CursorUndone];
+    Read "/v1/peers" => ListPeers: list_peers(ListPeersRequest) -> PeerPage, [InvalidCursor];
+    Read "/v1/accounting" => GetAccounting: get_accounting(GetAccountingRequest) -> Accounting, [NotFound];
+    Read "/v1/accounting/{ledger}/accounts" => ListAccounts: list_accounts(ListAccountsRequest) -> AccountPage,
+        [InvalidCursor NotFound];
 
     @streams
     "/v1/streams/chain" => StreamChain: stream_chain(StreamChainRequest) -> ChainEvent as StreamChainStream,

@@ -11,7 +11,10 @@ use std::time::Duration;
 
 use axum::Router;
 use axum::body::Body;
+use axum::http::StatusCode;
+use axum::http::header::CONTENT_TYPE;
 use axum::middleware::{Next, from_fn_with_state};
+use axum::response::IntoResponse;
 use futures::{FutureExt, StreamExt};
 use ghostloom_rpc_api::proto::KaspadRequest;
 use ghostloom_rpc_api::proto::rpc_server::{Rpc, RpcServer};
@@ -167,6 +170,10 @@ async fn authenticate(
     mut request: axum::extract::Request,
     next: Next,
 ) -> axum::response::Response {
+    // Over TLS a browser speaks HTTP/2 too, and any page can make it post bytes of a plain type.
+    if !request.headers().get(CONTENT_TYPE).is_some_and(|kind| kind.as_bytes().starts_with(b"application/grpc")) {
+        return (StatusCode::UNSUPPORTED_MEDIA_TYPE, "This port speaks gRPC. For JSON, see --http.\n").into_response();
+    }
     match access::admit(gateway.tokens.as_ref(), request.headers(), None) {
         Ok(grant) => drop(request.extensions_mut().insert::<Grant>(grant)),
         // The probes of load balancers have no token.

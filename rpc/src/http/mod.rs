@@ -19,7 +19,7 @@ use axum::extract::rejection::RawPathParamsRejection;
 use axum::extract::{RawPathParams, Request, State};
 use axum::http::HeaderValue;
 use axum::http::header::{CACHE_CONTROL, X_CONTENT_TYPE_OPTIONS};
-use axum::response::Response;
+use axum::response::{IntoResponse, Response};
 use axum::routing::{MethodFilter, get, on};
 use axum::{Router, middleware};
 use ghostloom_rpc_api::schema;
@@ -38,7 +38,7 @@ use crate::{Service, access, connection};
 /// The connections allowed beyond the number of streams, so that those cannot crowd out calls.
 const SPARE_CONNECTIONS: usize = 256;
 
-/// The request line and headers together. A URL may take half, which is some 800 addresses.
+/// The request line and headers together. A URL may take half.
 const MAX_HEAD_BYTES: usize = 128 << 10;
 
 /// How long a client may leave its answer unread.
@@ -113,7 +113,7 @@ async fn guard(service: State<Arc<Service>>, request: Request, next: middleware:
     let name_is_proven = service.options.tls.is_some() || service.options.tokens.is_some();
     let mut response = match origin::check(request.method(), request.headers(), name_is_proven) {
         Ok(()) => next.run(request).await,
-        Err(refusal) => axum::response::IntoResponse::into_response(refusal),
+        Err(refusal) => refusal.into_response(),
     };
     response.headers_mut().insert(X_CONTENT_TYPE_OPTIONS, HeaderValue::from_static("nosniff"));
     response.headers_mut().insert(CACHE_CONTROL, HeaderValue::from_static("no-store"));

@@ -17,6 +17,9 @@ pub(super) const FORMAT: &str = "format";
 /// What `EventSource` sends when it connects again, with the URL that it first used.
 pub(super) const LAST_EVENT_ID: &str = "Last-Event-ID";
 
+/// The most items of a list in a URL. Not many more addresses would fit into the 64 KiB that a URL may have.
+pub(super) const MAX_LIST_ITEMS: usize = 500;
+
 pub(super) struct Asked {
     pub(super) message: DynamicMessage,
     pub(super) sdk_format: bool,
@@ -76,8 +79,10 @@ pub(super) fn read(operation: &Operation, path: &RawPathParams, head: &Parts) ->
 
 fn set(message: &mut DynamicMessage, field: &FieldDescriptor, text: &str) -> Result<()> {
     if let Some(list) = message.get_field_mut(field).as_list_mut() {
-        list.extend(text.split(',').map(|item| Value::String(item.to_owned())));
-        return Ok(());
+        list.extend(text.split(',').take(MAX_LIST_ITEMS + 1).map(|item| Value::String(item.to_owned())));
+        let too_long =
+            || format!("a URL takes {MAX_LIST_ITEMS} `{}`; open several streams, or use gRPC", field.json_name());
+        return if list.len() > MAX_LIST_ITEMS { Err(ApiError::invalid(too_long())) } else { Ok(()) };
     }
     let (value, expected) = match field.kind() {
         // Python writes `True`.

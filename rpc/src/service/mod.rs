@@ -18,10 +18,11 @@ use std::sync::Arc;
 use futures::FutureExt;
 use futures::future::BoxFuture;
 use ghostloom_dag::{Dag, Snapshot};
-use ghostloom_indexers::{Indexes, UtxoIndex};
+use ghostloom_indexers::Indexes;
 use ghostloom_kaspa::Kaspa;
 use ghostloom_mempool::Mempool;
 use ghostloom_p2p::Peers;
+use ghostloom_protocols::accounting::Ledgers;
 use ghostloom_rpc_api::ConvertError;
 use ghostloom_rpc_api::proto::{self, RequestPayload, ResponsePayload};
 use ghostloom_runtime::{Lifeline, Runtime};
@@ -50,10 +51,10 @@ pub struct Service {
 #[derive(Debug, Clone)]
 #[non_exhaustive]
 pub struct NodeParts {
-    /// Without it, the calls about addresses are refused.
-    pub utxo_index: Option<UtxoIndex>,
     /// The indexes that are on.
     pub indexes: Indexes,
+    /// What peers owe. At first there are none.
+    pub ledgers: Ledgers,
     pub(crate) dag: Dag,
     pub(crate) mempool: Mempool,
     pub(crate) kaspa: Kaspa,
@@ -65,7 +66,8 @@ pub struct NodeParts {
 impl NodeParts {
     /// The parts that every node has.
     pub fn new(dag: Dag, mempool: Mempool, kaspa: Kaspa, peers: Peers, runtime: Runtime, lifeline: Lifeline) -> Self {
-        Self { utxo_index: None, indexes: Indexes::default(), dag, mempool, kaspa, peers, runtime, lifeline }
+        let (indexes, ledgers) = (Indexes::default(), Ledgers::in_memory(&runtime));
+        Self { indexes, ledgers, dag, mempool, kaspa, peers, runtime, lifeline }
     }
 }
 

@@ -19,7 +19,7 @@ impl Service {
             has_notify_command: true,
             has_message_id: true,
             mempool_size: self.node.mempool.len() as u64,
-            is_utxo_indexed: self.node.utxo_index.is_some(),
+            is_utxo_indexed: self.node.indexes.utxos().is_ok(),
             error: None,
         }
     }
@@ -31,7 +31,7 @@ impl Service {
             rpc_api_revision: 0,
             server_version: COMPATIBLE_VERSION.to_owned(),
             network_id: dag.params().network.to_string(),
-            has_utxo_index: self.node.utxo_index.is_some(),
+            has_utxo_index: self.node.indexes.utxos().is_ok(),
             is_synced: self.is_synced(),
             virtual_daa_score: dag.state().virtual_daa_score,
             error: None,
@@ -103,7 +103,7 @@ impl Service {
     /// Wallets wait for this before they ask for balances, so an index that is behind counts too.
     fn is_synced(&self) -> bool {
         self.node.kaspa.is_synced(self.node.dag.snapshot().state())
-            && self.node.utxo_index.as_ref().is_none_or(|index| index.state() == IndexState::Ready)
+            && self.node.indexes.utxos().ok().is_none_or(|index| index.state() == IndexState::Ready)
     }
 }
 

@@ -14,7 +14,7 @@ impl Service {
         self: Arc<Self>,
         query: impl FnOnce(&UtxoView, Network) -> Result<T> + Send + 'static,
     ) -> Result<T> {
-        let set = self.node.utxo_index.as_ref().ok_or(RpcError::NoUtxoIndex)?.view().await?;
+        let set = self.node.indexes.utxos().map_err(|_| RpcError::NoUtxoIndex)?.view().await?;
         let network = self.node.dag.params().network;
         self.node.runtime.blocking(move || query(&set, network)).await
     }

@@ -83,7 +83,7 @@ impl Service {
 
     fn publish_utxos(&self, change: &VirtualChange) {
         // As in kaspad, the subscription is silent without the index.
-        if self.node.utxo_index.is_none() || !self.subscribers.any(|scopes| scopes.utxos.is_on()) {
+        if self.node.indexes.utxos().is_err() || !self.subscribers.any(|scopes| scopes.utxos.is_on()) {
             return;
         }
         let (diff, network) = (change.utxo_diff(), self.node.dag.params().network);

@@ -10,10 +10,10 @@ use serde_json::{Map, Value, json};
 
 use self::schemas::{Components, comment, reference};
 use super::Operation;
-use super::parameters::{FORMAT, LAST_EVENT_ID};
+use super::parameters::{FORMAT, LAST_EVENT_ID, MAX_LIST_ITEMS};
 use super::reply::JSON;
 use crate::access::TOKEN_PARAMETER;
-use crate::api::input::{DEFAULT_PAGE_ITEMS, MAX_ADDRESSES, MAX_PAGE_ITEMS};
+use crate::api::input::{DEFAULT_PAGE_ITEMS, MAX_PAGE_ITEMS};
 
 const ABOUT: &str = "The API of a Ghostloom node. The same calls are the gRPC service `ghostloom.v1.Node`.\n\n\
     Hashes and scripts are hex, amounts are sompi, and 64-bit numbers are decimal strings. A list takes `limit` and \
@@ -104,11 +104,13 @@ impl Operation {
     }
 
     fn parameter_schema(&self, field: &FieldDescriptor) -> Value {
-        let address = text(r"^\s*[A-Za-z]+:[0-9A-Za-z]{61,63}\s*$");
+        let address = "[A-Za-z]{5,9}:[0-9A-Za-z]{61,63}";
         match field.name() {
             "id" | "hash" => text(r"^\s*[0-9a-fA-F]{64}\s*$"),
-            "address" => address,
-            "addresses" => json!({ "type": "array", "items": address, "minItems": 1, "maxItems": MAX_ADDRESSES }),
+            "address" => text(&format!(r"^\s*{address}\s*$")),
+            "addresses" => {
+                json!({ "type": "array", "items": text(&format!("^{address}$")), "minItems": 1, "maxItems": MAX_LIST_ITEMS })
+            }
             "cursor" => text(r"^\s*[0-9a-fA-F]*\s*$"),
             "limit" => {
                 json!({ "type": "integer", "minimum": 1, "maximum": MAX_PAGE_ITEMS, "default": DEFAULT_PAGE_ITEMS })
@@ -134,6 +136,9 @@ fn responses(content: Value, errors: &[ErrorCode]) -> Value {
         codes.entry(code.http_status()).or_default().push(format!("`{}`", code.name()));
     }
     let mut responses = json!({ "200": { "description": "Success.", "content": content } });
+    // The HTTP parser gives these two before any route is chosen.
+    responses["414"] = json!({ "description": "The URL is longer than 64 KiB. There is no body." });
+    responses["431"] = json!({ "description": "The URL and headers are longer than 128 KiB. There is no body." });
     for (status, names) in codes {
         let (description, content) =
             (format!("The code is {}.", names.join(" or ")), json!({ JSON: { "schema": reference("Error") } }));
