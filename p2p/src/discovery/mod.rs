@@ -11,6 +11,8 @@ mod meter;
 mod proofs;
 pub(crate) mod scope;
 mod table;
+#[cfg(test)]
+mod tests;
 
 use std::io;
 use std::net::SocketAddr;
@@ -31,35 +33,30 @@ use self::engine::{Engine, Now, TICK_MS};
 
 /// A UDP port on which discovery is about to run.
 #[derive(Debug)]
-pub struct DiscoveryServer {
+pub(crate) struct DiscoveryServer {
     socket: std::net::UdpSocket,
     address: SocketAddr,
 }
 
 /// A handle on running discovery.
 #[derive(Debug, Clone)]
-pub struct Discovery {
+pub(crate) struct Discovery {
     own: Enode,
     nodes: watch::Receiver<Vec<Enode>>,
 }
 
 impl DiscoveryServer {
     /// Takes the port. Nothing is sent or answered before [`DiscoveryServer::start`].
-    pub fn bind(address: SocketAddr) -> io::Result<Self> {
+    pub(crate) fn bind(address: SocketAddr) -> io::Result<Self> {
         let socket = std::net::UdpSocket::bind(address)?;
         socket.set_nonblocking(true)?;
         Ok(Self { address: socket.local_addr()?, socket })
     }
 
-    /// The address that was bound, with the port that the system chose for port 0.
-    pub fn local_address(&self) -> SocketAddr {
-        self.address
-    }
-
     /// Runs discovery as a tokio task until the lifeline stops. The future resolves once the port is free.
     ///
     /// Other nodes are told to connect to `tcp_port`; 0 says that we take no connections.
-    pub fn start(
+    pub(crate) fn start(
         self,
         secret: SecretKey,
         tcp_port: u16,
@@ -124,22 +121,15 @@ impl DiscoveryServer {
 
 impl Discovery {
     /// Our own node, with the address that was bound.
-    pub fn enode(&self) -> Enode {
+    pub(crate) fn enode(&self) -> Enode {
         self.own
     }
 
     /// The nodes in the table, each of which has proved its key and its UDP endpoint.
     ///
     /// A TCP port is only a claim, and is 0 for a node that takes no connections or has not said where.
-    pub fn nodes(&self) -> Vec<Enode> {
+    pub(crate) fn nodes(&self) -> Vec<Enode> {
         self.nodes.borrow().clone()
-    }
-
-    /// Waits until the nodes differ from when this handle last waited. It waits for ever once discovery has stopped.
-    pub async fn changed(&mut self) {
-        if self.nodes.changed().await.is_err() {
-            std::future::pending().await
-        }
     }
 }
 

@@ -1,18 +1,11 @@
 //! Discovery over real sockets on loopback.
 
-#![allow(clippy::unwrap_used, reason = "tests")]
-
 use std::collections::BTreeSet;
-use std::time::Duration;
 
-use futures::future::BoxFuture;
-use ghostloom_p2p::discovery::{Discovery, DiscoveryServer};
-use ghostloom_runtime::{Clock, Lifeline, Runtime};
-use ghostloom_wire::discovery::{Datagram, Packet};
-use ghostloom_wire::{Enode, NodeId};
-use secp256k1::SecretKey;
-use tokio::net::UdpSocket;
+use ghostloom_wire::discovery::Packet;
 use tokio::time::timeout;
+
+use super::*;
 
 const PATIENCE: Duration = Duration::from_secs(30);
 
@@ -37,7 +30,7 @@ fn start(
 #[tokio::test]
 async fn five_nodes_meet_through_a_bootnode_that_starts_late() {
     let (lifeline, late) = (Lifeline::default(), bind());
-    let address = late.local_address();
+    let address = late.address;
     let bootnode =
         Enode { id: NodeId::from_secret_key(&secret(1)), ip: address.ip(), tcp_port: 16_001, udp_port: address.port() };
     let mut nodes: Vec<_> = (2..=5).map(|number| start(bind(), number, vec![bootnode], &lifeline).0).collect();
@@ -49,7 +42,7 @@ async fn five_nodes_meet_through_a_bootnode_that_starts_late() {
     let all: BTreeSet<_> = nodes.iter().map(Discovery::enode).collect();
     for node in &mut nodes {
         while all != node.nodes().into_iter().chain([node.enode()]).collect() {
-            timeout(PATIENCE, node.changed()).await.unwrap();
+            timeout(PATIENCE, node.nodes.changed()).await.unwrap().unwrap();
         }
     }
     assert_eq!(lifeline.fault(), None);
