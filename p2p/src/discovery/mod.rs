@@ -1,8 +1,8 @@
 //! Finds other nodes by discovery v4: signed UDP packets over a Kademlia table.
 //!
-//! [`engine`] is the protocol, without a socket or a clock; this file gives it both. Anyone can send us a
-//! datagram under any source address, so an address counts only once it has answered a ping ([`proofs`]), and
-//! what the rest can cost us or others is metered ([`guard`]).
+//! `engine` is the protocol, without a socket or a clock; this file gives it both. Anyone can send us a
+//! datagram under any source address, so an address counts only once it has answered a ping (`proofs`), and
+//! what the rest can cost us or others is metered (`guard`).
 
 mod engine;
 mod guard;
