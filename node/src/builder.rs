@@ -106,6 +106,7 @@ impl NodeBuilder {
             lifeline.clone(),
         );
         indexes.serve(&mut served);
+        served.ledgers = ledgers.clone();
         let rpc = servers.start(served, parts);
         let stratum = stratum.start(settings, &rpc, &runtime, parts).await?;
         parts.spawn("the summary", summary::run(dag.clone(), kaspa.clone(), lifeline));

@@ -4,6 +4,7 @@
 mod access;
 mod bad_input;
 mod calls;
+mod peers;
 mod rig;
 mod status;
 mod streams;
