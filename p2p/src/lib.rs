@@ -29,7 +29,7 @@
 //! ```
 
 mod book;
-pub mod discovery;
+mod discovery;
 mod link;
 mod manager;
 mod outbox;
