@@ -4,8 +4,10 @@ SHARED := ../shared
 CONFORM := $(SHARED)/conformance/conform
 TARGET := $(or $(CARGO_TARGET_DIR),target)
 CARGO := scripts/cargo
+JS := integration-tests/js
+PYTHON := integration-tests/python/run
 
-.PHONY: run build test lint interop bench
+.PHONY: run build test test-clients lint interop bench bench-indexes
 
 run:
 	$(CARGO) run --locked --release --bin ghostloom -- --dev
@@ -17,29 +19,51 @@ build:
 ifneq ($(wildcard $(CONFORM)),)
 test:
 	$(CARGO) test --locked --workspace --no-fail-fast
+	$(MAKE) test-clients
 	$(CONFORM) replay $(TARGET)/debug/ghostloom wide reorg invalid mempool
 	$(CONFORM) sdk $(TARGET)/debug/ghostloom
+	$(CONFORM) stratum $(TARGET)/debug/ghostloom
+	$(CONFORM) stratum $(TARGET)/debug/ghostloom --bridge "$(abspath $(TARGET))/debug/ghostloom bridge"
 else ifdef CI
 test:
 	@echo "$(SHARED) is missing, and CI must run the vector and conformance suites" >&2; exit 1
 else
 test:
 	$(CARGO) test --locked --workspace --no-fail-fast -- --skip shared_
-	@echo "Left out, because $(SHARED) is missing: the vector tests (shared_*), conform replay and conform sdk."
+	$(MAKE) test-clients
+	@echo "Left out, because $(SHARED) is missing: the vector tests (shared_*) and conform replay, sdk and stratum."
 endif
 
-lint:
+# Other people's clients, from npm and PyPI, against the debug build that `make test` has made.
+test-clients: $(JS)/node_modules/.package-lock.json
+	$(CARGO) test --locked --workspace --test outside_clients -- --ignored
+	$(PYTHON) test $(TARGET)/debug/ghostloom
+
+$(JS)/node_modules/.package-lock.json: $(JS)/package-lock.json
+	npm --prefix $(JS) ci
+
+lint: $(JS)/node_modules/.package-lock.json
 	cargo fmt --all --check
 	$(CARGO) clippy --locked --workspace --all-targets -- -D warnings
 	RUSTDOCFLAGS="-D warnings" $(CARGO) doc --locked --workspace --no-deps
-	shellcheck scripts/* .ci/run
+	shellcheck scripts/* .ci/run $(PYTHON)
+	npm --prefix $(JS) run lint
+	$(PYTHON) lint
 
 # These two need kaspad 2.1.0 on the PATH: cargo install --locked kaspad@2.1.0
 interop: build
 	$(CONFORM) interop $(TARGET)/release/ghostloom sync-from sync-to relay-blocks relay-txs
+	$(CONFORM) stratum kaspad --bridge "$(abspath $(TARGET))/release/ghostloom bridge"
 	$(CARGO) test --locked --workspace --test nodes -- --ignored
 
 bench:
 	$(CARGO) build --locked --release --workspace --bins
 	$(CONFORM) bench $(TARGET)/release/ghostloom
 	$(TARGET)/release/bench-wallets $(TARGET)/release/ghostloom kaspad
+	$(CARGO) bench --locked -p ghostloom-protocols --bench link
+
+# Ten million transactions: about ten minutes, and 4 GB under target.
+bench-indexes:
+	$(CARGO) build --locked --release --workspace --bins
+	rm -rf $(TARGET)/bench-indexes
+	for step in mine fill query; do $(TARGET)/release/bench-indexes $$step $(TARGET)/bench-indexes || exit; done

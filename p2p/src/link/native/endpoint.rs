@@ -74,8 +74,8 @@ impl Endpoint {
         };
         let setup = Setup { endpoint: self, muxer: &mut muxer, control: &mut control, proved };
         let agreeing = match role {
-            Role::Dialler(expected) => setup.as_dialler(expected).boxed(),
-            Role::Listener { .. } => setup.as_listener(opened, address).boxed(),
+            Role::Dialler(expected) => setup.dial(expected).boxed(),
+            Role::Listener { .. } => setup.answer(opened, address).boxed(),
         };
         let cause = match timeout_at(deadline, agreeing).await.unwrap_or(Err(Objection::Silent.into())) {
             Ok(agreed) => {

@@ -39,7 +39,7 @@ pub(super) struct Agreed {
 }
 
 impl Setup<'_> {
-    pub(super) async fn as_dialler(mut self, expected: Option<NodeId>) -> Result<Agreed, LinkError> {
+    pub(super) async fn dial(mut self, expected: Option<NodeId>) -> Result<Agreed, LinkError> {
         if expected.is_some() && expected != self.proved {
             return Err(Objection::UnexpectedIdentity.into());
         }
@@ -58,7 +58,7 @@ impl Setup<'_> {
         Ok(Agreed { greeting, streams, slot: None })
     }
 
-    pub(super) async fn as_listener(mut self, mut opened: Opened, address: SocketAddr) -> Result<Agreed, LinkError> {
+    pub(super) async fn answer(mut self, mut opened: Opened, address: SocketAddr) -> Result<Agreed, LinkError> {
         let first = async {
             tokio::select! {
                 biased;
