@@ -57,3 +57,33 @@ pub(super) async fn briefly(call: impl Future<Output = Response>) -> Response {
     let late = |_| ErrorCode::Timeout.status("the request did not arrive in time").into_http();
     tokio::time::timeout(STRANGER_TIMEOUT, call).await.unwrap_or_else(late)
 }
+
+#[cfg(test)]
+mod tests {
+    use axum::Router;
+    use axum::body::Body;
+    use futures::FutureExt;
+    use hyper::service::Service;
+    use hyper_util::service::TowerToHyperService;
+
+    use super::*;
+
+    #[tokio::test]
+    async fn unread_answers_hold_calls_back_and_too_many_of_those_are_refused() {
+        let layer = axum::middleware::from_fn_with_state(Arc::new(Turns::new()), take);
+        let routes = TowerToHyperService::new(Router::new().fallback(async || "answer").layer(layer));
+        let call = |bytes| Box::pin(routes.call(Request::new(Body::from(vec![0; bytes]))).map(Result::unwrap));
+        let code = |response: &Response| Status::from_header_map(response.headers()).and_then(|it| ErrorCode::of(&it));
+
+        let mut unread = futures::future::join_all((0..MAX_CALLS).map(|_| call(1))).await;
+        let mut waiting: Vec<_> = (0..MAX_WAITING_BYTES / MAX_BODY_BYTES).map(|_| call(MAX_BODY_BYTES)).collect();
+        assert!(waiting.iter_mut().all(|call| call.now_or_never().is_none()));
+        assert_eq!(code(&call(1).await), Some(ErrorCode::Overloaded));
+
+        unread.truncate(MAX_CALLS - 1);
+        for call in waiting {
+            assert_eq!(code(&call.await), None);
+        }
+        assert_eq!(code(&call(MAX_BODY_BYTES).await), None);
+    }
+}

@@ -32,7 +32,7 @@ use tokio_io_timeout::TimeoutWriter;
 
 use self::parameters::Asked;
 use crate::api::{ApiError, ROUTES, Reply, Result, Route};
-use crate::listener::{Listener, Tasks};
+use crate::listener::{Listener, Socket, Tasks};
 use crate::{Service, access, connection};
 
 /// The connections allowed beyond the number of streams, so that those cannot crowd out calls.
@@ -74,15 +74,18 @@ impl HttpServer {
     /// Serves until `lifeline` stops, and then ends every connection.
     pub async fn serve(self, service: Arc<Service>, lifeline: Lifeline) {
         let (tls, tasks) = (service.options.tls.as_ref().map(|tls| tls.acceptor("http/1.1")), Tasks::new(lifeline));
-        let (routes, mut http) = (routes(service), Builder::new(tasks.clone()).http1_only());
-        http.http1().max_buf_size(MAX_HEAD_BYTES);
-        let serve = move |socket| {
-            let mut socket = TimeoutWriter::new(socket);
-            socket.set_timeout(Some(WRITE_TIMEOUT));
-            connection::serve(Box::pin(socket), http.clone(), routes.clone())
-        };
-        self.listener.serve(&tasks, tls, serve).await;
+        let (routes, executor) = (routes(service), tasks.clone());
+        self.listener
+            .serve(&tasks, tls, move |socket| serve_connection(socket, executor.clone(), routes.clone()))
+            .await;
     }
+}
+
+async fn serve_connection(socket: Socket, tasks: Tasks, routes: Router) {
+    let (mut socket, mut http) = (TimeoutWriter::new(socket), Builder::new(tasks).http1_only());
+    socket.set_timeout(Some(WRITE_TIMEOUT));
+    http.http1().max_buf_size(MAX_HEAD_BYTES);
+    connection::serve(Box::pin(socket), http, routes).await;
 }
 
 fn routes(service: Arc<Service>) -> Router {
@@ -160,4 +163,22 @@ async fn translate<T: Send + 'static>(
     work: impl FnOnce() -> T + Send + 'static,
 ) -> T {
     if bytes <= MAX_INLINE_BYTES { work() } else { service.aside(|_| work()).await }
+}
+
+#[cfg(test)]
+mod tests {
+    use tokio::io::AsyncWriteExt;
+    use tokio::time::Instant;
+
+    use super::*;
+
+    #[tokio::test(start_paused = true)]
+    async fn a_client_that_does_not_read_loses_its_connection() {
+        let endless = || axum::body::Body::from_stream(futures::stream::repeat_with(|| Ok::<_, io::Error>("event")));
+        let routes = Router::new().route("/", get(async move || endless()));
+        let ((mut client, socket), started) = (tokio::io::duplex(1024), Instant::now());
+        client.write_all(b"GET / HTTP/1.1\r\n\r\n").await.unwrap();
+        serve_connection(Box::new(socket), Tasks::new(Lifeline::default()), routes).await;
+        assert_eq!(started.elapsed(), WRITE_TIMEOUT);
+    }
 }

@@ -19,6 +19,8 @@ const ABOUT: &str = "The API of a Ghostloom node. The same calls are the gRPC se
     Hashes and scripts are hex, amounts are sompi, and 64-bit numbers are decimal strings. A list takes `limit` and \
     `cursor`, and has no `nextCursor` on its last page.";
 
+const EVENT_CURSOR: &str = r"^\s*([0-9a-fA-F]{64})?\s*$";
+
 /// `has_tokens` is whether this node asks for one.
 pub(super) fn document(has_tokens: bool) -> Value {
     let (mut components, mut paths) = (Components::new(), Map::new());
@@ -97,7 +99,7 @@ impl Operation {
             json!({ "name": FORMAT, "in": "query", "description": description, "schema": schema })
         }));
         parameters.extend(self.resumes().then(|| {
-            let (description, schema) = ("Takes the place of `cursor`.", text(r"^\s*([0-9a-fA-F]{64})?\s*$"));
+            let (description, schema) = ("Takes the place of `cursor`.", text(EVENT_CURSOR));
             json!({ "name": LAST_EVENT_ID, "in": "header", "description": description, "schema": schema })
         }));
         parameters
@@ -111,6 +113,7 @@ impl Operation {
             "addresses" => {
                 json!({ "type": "array", "items": text(&format!("^{address}$")), "minItems": 1, "maxItems": MAX_LIST_ITEMS })
             }
+            "cursor" if self.resumes() => text(EVENT_CURSOR),
             "cursor" => text(r"^\s*[0-9a-fA-F]*\s*$"),
             "limit" => {
                 json!({ "type": "integer", "minimum": 1, "maximum": MAX_PAGE_ITEMS, "default": DEFAULT_PAGE_ITEMS })
