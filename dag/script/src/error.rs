@@ -7,9 +7,9 @@ use std::fmt;
 
 use ghostloom_types::{Hash, Input};
 
-use crate::ChainLookupError;
 use crate::machine::{MAX_OPERATIONS, MAX_STACK_ITEMS};
 use crate::ops::MAX_MULTISIG_KEYS;
+use crate::{ChainLookupError, ProofError};
 
 const INVALID_STATE: &str = "encountered invalid state while running script";
 
@@ -25,11 +25,6 @@ pub struct InputError {
 }
 
 impl InputError {
-    /// Whether the input could not be judged; see [`ScriptError::is_unsupported`].
-    pub fn is_unsupported(&self) -> bool {
-        self.error.is_unsupported()
-    }
-
     pub(crate) fn new(index: usize, input: &Input, error: ScriptError) -> Self {
         Self { index, error, signature_script_is_empty: input.signature_script.is_empty() }
     }
@@ -199,26 +194,11 @@ pub enum ScriptError {
     #[error("Unsatisfied lock time: sequence {sequence:#x} disables the lock")]
     LockDisabled { sequence: u64 },
 
-    /// The tag of a proof is not a single byte.
-    #[error("ZK Integrity: a tag has one byte, not {len}")]
-    ProofTagLength { len: usize },
-    /// The tag names no proof system.
-    #[error("ZK Integrity: unknown tag {tag:#04x}")]
-    UnknownProofTag { tag: u8 },
-    /// The script needs a proof verified, which this crate cannot do. The proof may be valid.
-    #[error("{system} proof verification is not supported by this node")]
-    ProofUnsupported { system: &'static str },
+    /// `ZKPRECOMPILE` refused its operands.
+    #[error("ZK Integrity: {0}")]
+    Proof(#[from] ProofError),
 
     /// The caller passed fewer entries than the transaction has inputs.
     #[error("no spent entry was given for input {index}")]
     MissingEntry { index: usize },
-}
-
-impl ScriptError {
-    /// Whether the script could not be judged, rather than being found invalid.
-    ///
-    /// Other nodes may accept it, so this is no ground to refuse a block or to punish a peer.
-    pub fn is_unsupported(&self) -> bool {
-        matches!(self, Self::ProofUnsupported { .. })
-    }
 }

@@ -40,12 +40,11 @@
 //! # Ok::<(), ghostloom_script::CovenantError>(())
 //! ```
 //!
-//! # Proofs are not verified
+//! # Proofs
 //!
-//! `ZKPRECOMPILE` checks its tag and charges its base cost, but has neither a Groth16 nor a
-//! RISC Zero verifier behind it. A script that gets that far ends with an error for which
-//! [`InputError::is_unsupported`] is true. The network may well accept such a transaction, so a
-//! caller must not conclude that it is invalid.
+//! `ZKPRECOMPILE` verifies Groth16 proofs over BN254 and RISC Zero's succinct receipts, on the calling
+//! thread. It relies on the same versions of arkworks and RISC Zero as kaspad, because what those
+//! accept is consensus. A [`ProofError`] says why a proof was refused.
 #![deny(clippy::arithmetic_side_effects, clippy::indexing_slicing)]
 
 mod chain;
@@ -61,6 +60,7 @@ mod number;
 mod opcode;
 mod ops;
 mod pay_to_key;
+mod proof;
 mod sig_ops;
 mod signature;
 mod stack;
@@ -71,5 +71,6 @@ mod verdict;
 pub use chain::{ChainLookupError, ChainView};
 pub use covenants::{CovenantError, Covenants};
 pub use error::{InputError, ScriptError};
+pub use proof::ProofError;
 pub use sig_ops::redeem_script_sig_ops;
 pub use verdict::{Verdict, verify};

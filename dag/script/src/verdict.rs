@@ -25,9 +25,6 @@ pub struct Verdict {
 ///
 /// `spent` holds the entry of each input, in the inputs' order, and `covenants` is what
 /// [`Covenants::new`] made of the same two.
-///
-/// An [unsupported](InputError::is_unsupported) input is reported only if no other is invalid, since
-/// one invalid input settles the matter whatever the proof is worth.
 pub fn verify(
     tx: &Transaction,
     spent: &[UtxoEntry],
@@ -41,17 +38,10 @@ pub fn verify(
 }
 
 fn verify_inputs(context: &Context<'_>, params: &Params) -> Result<(), InputError> {
-    let mut unsupported = None;
     for (index, input) in context.tx.inputs.iter().enumerate() {
-        if let Err(error) = verify_input(context, index, params) {
-            let error = InputError::new(index, input, error);
-            if !error.is_unsupported() {
-                return Err(error);
-            }
-            unsupported.get_or_insert(error);
-        }
+        verify_input(context, index, params).map_err(|error| InputError::new(index, input, error))?;
     }
-    unsupported.map_or(Ok(()), Err)
+    Ok(())
 }
 
 fn verify_input(context: &Context<'_>, index: usize, params: &Params) -> Result<(), ScriptError> {

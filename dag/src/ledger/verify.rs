@@ -3,7 +3,7 @@
 use std::sync::{Arc, OnceLock};
 
 use ghostloom_runtime::Workers;
-use ghostloom_script::{ChainLookupError, ChainView, Covenants, InputError};
+use ghostloom_script::{ChainLookupError, ChainView, Covenants};
 use ghostloom_types::{Hash, Outpoint, Params, UtxoEntry};
 
 use super::UtxoDiff;
@@ -92,12 +92,6 @@ impl<V: View + Sync> Check<'_, V> {
         if let Some(verdicts) = self.verdicts {
             let verdict = verdicts.get(entry.hash).unwrap_or_else(|| {
                 let run = ghostloom_script::verify(tx, &spent, &covenants, self.params, &self.chain);
-                if run.result.as_ref().is_err_and(InputError::is_unsupported) {
-                    tracing::warn!(
-                        "transaction {} needs a proof verifier that this release lacks, and counts as invalid",
-                        entry.id
-                    );
-                }
                 let verdict = run.result.map_err(Box::new);
                 *lasting = (!run.depends_on_chain).then(|| verdict.clone());
                 verdict

@@ -6,6 +6,7 @@ mod hostile;
 mod introspection;
 mod locks;
 mod operations;
+mod proofs;
 mod signatures;
 #[path = "../support/mod.rs"]
 mod support;
@@ -43,8 +44,13 @@ fn run_in(case: &Case, locking: &str) -> Result<(), ScriptError> {
 const PROBE: &str = "0x0120 ZKPRECOMPILE";
 
 /// What the first input has used on reaching [`PROBE`], read from the refusal of that charge.
-fn units_before_probe(mut case: Case) -> u64 {
-    case.tx.inputs[0].compute = ComputeCommit::Budget(1000);
+fn units_before_probe(case: Case) -> u64 {
+    units_before_probe_within(case, 1000)
+}
+
+/// The same for a dearer script. `budget` must cover it, but not the probe too.
+fn units_before_probe_within(mut case: Case, budget: u16) -> u64 {
+    case.tx.inputs[0].compute = ComputeCommit::Budget(budget);
     match case.result() {
         Err(ScriptError::UnitsExceeded { used, .. }) => used - 14_000_000,
         other => panic!("the probe was not reached: {other:?}"),

@@ -1,5 +1,6 @@
 //! What scripts are charged, and what they may spend.
 
+use ghostloom_script::ProofError;
 use ghostloom_script::ScriptError::*;
 use ghostloom_types::ComputeCommit::{Budget, SigOps};
 
@@ -103,22 +104,21 @@ fn each_input_may_use_exactly_its_own_limit() {
 }
 
 #[test]
-fn a_proof_is_refused_for_its_tag_or_its_cost_before_it_is_unsupported() {
+fn a_proof_is_refused_for_its_tag_or_its_cost_before_its_operands_are_read() {
+    let missing = |needed| Proof(ProofError::Script(Box::new(Underflow { needed, found: 0 })));
     let cases = [
         ("", 0, EmptyStack),
-        ("0", 0, ProofTagLength { len: 0 }),
-        ("0x022000", 0, ProofTagLength { len: 2 }),
-        ("0x0122", 0, UnknownProofTag { tag: 0x22 }),
+        ("0", 0, Proof(ProofError::Length { operand: "tag", len: 0, expected: 1 })),
+        ("0x022000", 0, Proof(ProofError::Length { operand: "tag", len: 2, expected: 1 })),
+        ("0x0122", 0, Proof(ProofError::UnknownTag { tag: 0x22 })),
         ("0x0120", 1399, UnitsExceeded { used: 14_000_000, limit: 13_999_999 }),
-        ("0x0120", 1400, ProofUnsupported { system: "Groth16" }),
+        ("0x0120", 1400, missing(2)),
         ("0x0121", 2499, UnitsExceeded { used: 25_000_000, limit: 24_999_999 }),
-        ("0x0121", 2500, ProofUnsupported { system: "RISC Zero" }),
+        ("0x0121", 2500, missing(8)),
     ];
     for (tag, budget, expected) in cases {
         let mut case = Case::new(tag, "ZKPRECOMPILE");
         case.tx.inputs[0].compute = Budget(budget);
-        let failure = case.verdict().result.unwrap_err();
-        assert_eq!(failure.is_unsupported(), matches!(expected, ProofUnsupported { .. }));
-        assert_eq!(failure.error, expected);
+        assert_eq!(case.result(), Err(expected));
     }
 }

@@ -17,14 +17,6 @@ fn the_first_invalid_input_is_reported() {
 }
 
 #[test]
-fn an_invalid_input_outranks_an_unsupported_one() {
-    let proof = Case::new("0x0120", "ZKPRECOMPILE");
-    let unsupported = ScriptError::ProofUnsupported { system: "Groth16" };
-    assert_eq!(failure(&proof.clone().and_input("1", "")), Some((0, unsupported)));
-    assert_eq!(failure(&proof.and_input("0", "")), Some((1, ScriptError::False)));
-}
-
-#[test]
 fn an_input_without_an_entry_does_not_pass() {
     let mut case = Case::new("1", "").and_input("1", "");
     case.spent.pop();
@@ -98,7 +90,7 @@ fn texts_open_with_the_words_that_clients_know() {
         ("1 0 CHECKMULTISIG", "invalid signature count: "),
         ("1 CHECKLOCKTIMEVERIFY", "Unsatisfied lock time: "),
         ("1 ZKPRECOMPILE", "ZK Integrity: "),
-        ("0x0121 ZKPRECOMPILE", "RISC Zero proof verification is not supported"),
+        ("0x0121 ZKPRECOMPILE", "ZK Integrity: opcode requires at least 8 but stack has only 0"),
     ];
     for (script, opening) in cases {
         let text = run("", script).unwrap_err().to_string();
