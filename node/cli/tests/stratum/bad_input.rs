@@ -1,5 +1,7 @@
 //! What is not a miner, or not a polite one, meets a limit and an explanation.
 
+use std::time::{Duration, Instant};
+
 use ghostloom::Node;
 use serde_json::json;
 use tokio::io::AsyncWriteExt;
@@ -22,11 +24,13 @@ async fn endless_lines_http_and_floods_are_answered_and_harm_no_miner() {
     // The longest line that is allowed, and then more lines than are read at once.
     let (mut flooder, request) = (Miner::connect(port).await, r#"{"id":7,"method":"mining.extranonce.subscribe"}"#);
     let flood = format!("{request:8191}\n{}", format!("{request}\n").repeat(499));
+    let began = Instant::now();
     flooder.0.write_all(flood.as_bytes()).await.unwrap();
     flooder.0.shutdown().await.unwrap();
     for _ in 0..500 {
         assert_eq!(flooder.answer().await, json!({"id": 7, "result": true}));
     }
+    assert!(began.elapsed() >= Duration::from_millis(490), "the lines past 400 were not paced");
 
     let job = miner.fresh_job().await;
     assert_eq!(miner.submit(&job, job.solutions().next().unwrap()).await, 0);
