@@ -13,7 +13,7 @@ use ghostloom_kaspa::Kaspa;
 use ghostloom_kaspa::wire::KaspaSpec;
 use ghostloom_mempool::Mempool;
 use ghostloom_p2p::{AddressBook, ClientId, Identity, KaspadLink, Link, NativeLink, Peers, Protocol};
-use ghostloom_protocols::accounting::{Ledgers, Terms};
+use ghostloom_protocols::accounting::{Ledgers, Terms, TermsConflict};
 use ghostloom_protocols::{Hook, Spec, Subprotocol};
 use ghostloom_runtime::Runtime;
 
@@ -21,7 +21,7 @@ use crate::ledger_store::LedgerStore;
 use crate::node::Parts;
 use crate::{NodeBuilder, StartError};
 
-type MakeProtocol = Box<dyn FnOnce(&Context) -> Arc<dyn Protocol> + Send>;
+type MakeProtocol = Box<dyn FnOnce(&Context) -> Result<Arc<dyn Protocol>, TermsConflict> + Send>;
 type AddHook = Box<dyn FnOnce(Subprotocol<KaspaSpec>) -> Subprotocol<KaspaSpec> + Send>;
 
 /// The parts of a node that a subprotocol's handler can keep clones of.
@@ -79,6 +79,9 @@ impl NodeBuilder {
     }
 
     /// Adds a hook to Kaspa's own flows, on every link.
+    ///
+    /// It can hold back or discard what arrives, and hold back the blocks, headers and transactions that we send.
+    /// Kaspa's other messages cannot wait or be lost: stopping one of those drops the peer.
     pub fn kaspa_hook(mut self, hook: impl Hook<KaspaSpec>) -> Self {
         self.network.kaspa_hooks.push(Box::new(|protocol| protocol.hook(hook)));
         self
@@ -123,11 +126,11 @@ impl Bound {
         let Wanted { protocols, kaspa_hooks, .. } = self.wanted;
         let kaspa = kaspa_hooks.into_iter().fold(context.kaspa.protocol(), |protocol, add| add(protocol));
         let kaspa = kaspa.priced(kaspa_terms(&settings.p2p)).build(&ledgers);
-        let peers = Peers::builder().link(self.link).native(self.native.identity(identity)).book(book).protocol(kaspa);
-        let peers = protocols.into_iter().fold(peers, |peers, make| peers.protocol(make(context)));
-        let started = peers.start(runtime, &parts.lifeline).await;
-        let (peers, ended) =
-            started.map_err(|cause| StartError::Part { what: "the protocols", cause: cause.into() })?;
+        let mut peers = Peers::builder().link(self.link).native(self.native.identity(identity)).book(book);
+        for protocol in std::iter::once(kaspa).chain(protocols.into_iter().map(|make| make(context))) {
+            peers = peers.protocol(protocol.map_err(cannot_start)?);
+        }
+        let (peers, ended) = peers.start(runtime, &parts.lifeline).await.map_err(cannot_start)?;
         let ended = ledgers.keep_saved(&parts.lifeline, ended).boxed();
         let peers = parts.add((peers, ended));
         for &address in &settings.p2p.permanent_peers {
@@ -161,12 +164,16 @@ fn native_link(settings: &NativeSettings) -> Result<NativeLink, StartError> {
     Ok(link)
 }
 
+fn cannot_start(cause: impl std::error::Error + Send + Sync + 'static) -> StartError {
+    StartError::Part { what: "the protocols", cause: cause.into() }
+}
+
 fn cannot_listen(what: &'static str, address: SocketAddr) -> impl FnOnce(io::Error) -> StartError {
     move |cause| StartError::Listen { what, address, cause }
 }
 
 /// kaspad keeps no books, so nothing that we fetch is ever held against us.
 fn kaspa_terms(settings: &P2pSettings) -> Terms {
-    let limited = |limit| Terms::with_limit(limit).refill(settings.refill_bytes).one_sided();
+    let limited = |limit| Terms::with_limit(limit).refill(settings.refill_bytes).one_sided().allow_unasked();
     settings.debt_limit_bytes.map_or(Terms::unlimited(), limited)
 }

@@ -9,7 +9,7 @@ use crate::{SessionError, Spec};
 /// Sees each message that is sent or received, in two steps: first every hook may object, and only if none does
 /// are they all told that it has passed. So one that counts never counts a message that a later one stopped.
 ///
-/// Hooks run on the way of every message and must not block.
+/// Hooks run on the way of every message. They must not block, or send on the session that they see.
 ///
 /// ```
 /// use ghostloom_protocols::{Hook, Passage, Refusal, Spec, Way};

@@ -10,13 +10,13 @@ use futures::future::BoxFuture;
 use ghostloom_p2p::{AddressBook, Identity, Link, NativeLink, Peers, Protocol};
 use ghostloom_runtime::{Fault, Lifeline, Runtime};
 
-use crate::accounting::{FileStore, Ledgers};
+use crate::accounting::{FileStore, Ledgers, TermsConflict};
 use crate::{Spec, Subprotocol};
 
 /// What [`HostBuilder::listen`] allows.
 const MAX_INBOUND: usize = 128;
 
-type Build = Box<dyn FnOnce(&Ledgers) -> Arc<dyn Protocol> + Send>;
+type Build = Box<dyn FnOnce(&Ledgers) -> Result<Arc<dyn Protocol>, TermsConflict> + Send>;
 
 /// Runs subprotocols on the native link, with hosts and full nodes alike.
 ///
@@ -118,10 +118,12 @@ impl HostBuilder {
         if let Some(link) = self.link {
             peers = peers.link(link);
         }
-        let peers =
-            self.protocols.into_iter().fold(peers.native(native), |peers, build| peers.protocol(build(&ledgers)));
+        for build in self.protocols {
+            peers =
+                peers.protocol(build(&ledgers).map_err(|error| io::Error::new(io::ErrorKind::InvalidInput, error))?);
+        }
         let stopper = Stopper::default();
-        let (peers, ended) = peers.start(&runtime, &stopper.0).await?;
+        let (peers, ended) = peers.native(native).start(&runtime, &stopper.0).await?;
         let ended = ledgers.keep_saved(&stopper.0, ended).boxed();
         Ok(Host { peers, ledgers, stopper, ended: ended.into() })
     }

@@ -7,7 +7,7 @@ use futures::FutureExt;
 use futures::future::LocalBoxFuture;
 use ghostloom_p2p::{Capability, Channel, PeerHandle, Protocol};
 
-use crate::accounting::{Accounting, Ledgers, Terms};
+use crate::accounting::{Accounting, Ledgers, Terms, TermsConflict};
 use crate::session::Fittings;
 use crate::session::header::MAX_HEADER_BYTES;
 use crate::{Error, Hook, Peer, SessionError, Spec};
@@ -16,7 +16,9 @@ use crate::{Error, Hook, Peer, SessionError, Spec};
 pub trait Handler<S: Spec>: Send + Sync + 'static {
     /// Talks to one peer. The session ends when this returns; an error or a panic is logged, and ends only that.
     ///
-    /// All peers share a thread, so this must not block.
+    /// All peers share a thread, so this must not block. The future is dropped when we drop the protocol or the
+    /// peer, or stop. When the peer leaves, it has time to read what has arrived: 30 seconds after an orderly
+    /// end, and two otherwise.
     fn run(&self, peer: Peer<S>) -> impl Future<Output = Result<(), SessionError>>;
 }
 
@@ -61,13 +63,13 @@ impl<S: Spec> Subprotocol<S> {
     }
 
     /// Makes it into what a peer manager runs. A [`Host`](crate::Host) and a node do this themselves.
-    pub fn build(self, ledgers: &Ledgers) -> Arc<dyn Protocol> {
+    pub fn build(self, ledgers: &Ledgers) -> Result<Arc<dyn Protocol>, TermsConflict> {
         let Self { run, mut fittings, terms } = self;
-        if let Some(ledger) = terms.map(|terms| ledgers.ledger(S::NAME, terms)) {
+        if let Some(ledger) = terms.map(|terms| ledgers.ledger(S::NAME, terms)).transpose()? {
             fittings.hooks.push(Box::new(Accounting::new(ledger.clone())));
             fittings.ledger = Some(ledger);
         }
-        Arc::new(Built { run, fittings: Arc::new(fittings) })
+        Ok(Arc::new(Built { run, fittings: Arc::new(fittings) }))
     }
 }
 

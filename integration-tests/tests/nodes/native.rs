@@ -197,12 +197,10 @@ async fn kaspad_stays_in_step_with_a_native_only_node_through_one_on_both_links(
     for round in 0..30 {
         for _ in 0..3 {
             match round % 3 {
-                0 => drop(
-                    client
-                        .submit_block(&client.block_template(&miner_address(), "").await.unwrap().block)
-                        .await
-                        .unwrap(),
-                ),
+                0 => {
+                    let template = client.block_template(&miner_address(), "").await.unwrap();
+                    client.submit_block(&template.block).await.unwrap();
+                }
                 1 => mine(&native, 1).await,
                 _ => mine(&both, 1).await,
             }

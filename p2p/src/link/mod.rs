@@ -36,10 +36,12 @@ pub trait Link: Send + Sync + 'static {
 pub struct Connection {
     pub(crate) address: SocketAddr,
     pub(crate) channels: Vec<(String, Channel)>,
-    /// Only the native link has these two.
+    /// Only the native link has this and the next two.
     pub(crate) greeting: Option<Greeting>,
     /// The link's own work on the connection, which ends when it has taken its leave.
     pub(crate) task: Option<tokio::task::JoinHandle<()>>,
+    /// An inbound peer keeps its place until its sessions are gone too.
+    pub(crate) slot: Option<slots::Slot>,
     pub(crate) hangup: Hangup,
 }
 
@@ -56,7 +58,7 @@ pub(crate) struct Greeting {
 impl Connection {
     /// A connection to `address`, with a channel for each protocol that both sides name.
     pub fn new(address: SocketAddr, channels: Vec<(String, Channel)>) -> Self {
-        Self { address, channels, greeting: None, task: None, hangup: Hangup::default() }
+        Self { address, channels, greeting: None, task: None, slot: None, hangup: Hangup::default() }
     }
 
     /// The channel of one protocol, for a program that talks to a peer without a manager.

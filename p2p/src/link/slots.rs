@@ -15,14 +15,15 @@ pub(super) struct Slots {
     taken: Arc<Mutex<Taken>>,
 }
 
-#[derive(Default)]
+#[derive(Debug, Default)]
 struct Taken {
     total: usize,
     by_origin: BTreeMap<IpAddr, usize>,
 }
 
 /// The right to one connection, until it is dropped.
-pub(super) struct Slot {
+#[derive(Debug)]
+pub(crate) struct Slot {
     origin: IpAddr,
     taken: Arc<Mutex<Taken>>,
 }

@@ -100,10 +100,7 @@ impl Actor for Manager {
             ctx.spawn(save_or_warn(manager.book.clone()).into_actor(manager));
         });
         ctx.run_interval(SEARCH_INTERVAL, Self::search);
-        ctx.spawn(self.lifeline.stopping().into_actor(self).map(|(), manager, ctx| {
-            manager.roster.open().iter().for_each(|peer| peer.disconnect(DisconnectReason::ClientQuitting));
-            manager.stop_when_alone(ctx);
-        }));
+        ctx.spawn(self.lifeline.stopping().into_actor(self).map(|(), manager, ctx| manager.stop_when_alone(ctx)));
     }
 }
 
@@ -197,7 +194,7 @@ impl Manager {
             peer.disconnect(DisconnectReason::Requested);
         }
         self.roster.join(&peer, self.node_id);
-        let ended = PeerActor::launch(peer.clone(), connection, &self.offer, &self.meter);
+        let ended = PeerActor::launch(peer.clone(), connection, &self.offer, &self.meter, &self.lifeline);
         let outcome = peer.ending().map_or(Ok(*peer.info()), Err);
         ctx.spawn(ended.into_actor(self).map(move |(), manager, ctx| {
             manager.roster.leave(peer.info().id);

@@ -2,9 +2,11 @@
 
 use std::panic::AssertUnwindSafe;
 use std::sync::Arc;
+use std::time::Duration;
 
 use actix::prelude::*;
 use futures::FutureExt;
+use ghostloom_runtime::Lifeline;
 use ghostloom_wire::{Capability, DisconnectReason};
 use tokio::sync::oneshot;
 
@@ -13,6 +15,9 @@ use crate::link::hangup::GRACE;
 use crate::protocol::Offer;
 use crate::traffic::Meter;
 use crate::{Channel, Connection, LinkError, Objection, Outbox, Protocol, SessionError};
+
+/// How long the sessions have for a peer's last messages, when it has left in good order.
+const TIME_TO_FINISH: Duration = Duration::from_secs(30);
 
 /// Runs the sessions of one connection, until they have all ended or the connection is hung up.
 pub(crate) struct PeerActor {
@@ -36,9 +41,10 @@ impl PeerActor {
         connection: Connection,
         offer: &Offer,
         meter: &Meter,
+        lifeline: &Lifeline,
     ) -> impl Future<Output = ()> + use<> {
         let (_alive, ended) = oneshot::channel();
-        let Connection { mut channels, greeting, task, .. } = connection;
+        let Connection { mut channels, greeting, task, slot, .. } = connection;
         let shared = offer.shared(|ours| greeting.as_ref().is_none_or(|theirs| theirs.capabilities.contains(ours)));
         let sessions = shared.into_iter().filter_map(|(capability, protocol)| {
             let (_, channel) = channels.swap_remove(channels.iter().position(|(name, _)| *name == capability.name)?);
@@ -55,12 +61,17 @@ impl PeerActor {
                     actor.start_session(capability, protocol, channel, ctx);
                 }
                 ctx.spawn(actor.peer.hangup().clone().called().into_actor(&actor).map(Self::hung_up));
+                ctx.spawn(lifeline.stopping().into_actor(&actor).map(|(), actor, ctx| {
+                    actor.peer.disconnect(DisconnectReason::ClientQuitting);
+                    ctx.stop();
+                }));
                 actor
             });
         }
         async move {
             drop(ended.await);
             futures::future::OptionFuture::from(task).await;
+            drop(slot);
         }
     }
 
@@ -104,12 +115,13 @@ impl PeerActor {
 
     fn hung_up(cause: LinkError, actor: &mut Self, ctx: &mut Context<Self>) {
         tracing::debug!("the connection with {} ends: {cause}", actor.peer.info());
-        if matches!(cause, LinkError::Dropped(_)) {
-            ctx.stop();
-        } else {
-            // The sessions may still read what has arrived, and learn why there is no more.
-            ctx.run_later(GRACE, |_, ctx| ctx.stop());
-        }
+        // The sessions may still read what has arrived, and learn why there is no more.
+        let time_to_read = match cause {
+            LinkError::Dropped(_) => return ctx.stop(),
+            LinkError::Disconnected(DisconnectReason::Requested) => TIME_TO_FINISH,
+            _ => GRACE,
+        };
+        ctx.run_later(time_to_read, |_, ctx| ctx.stop());
     }
 }
 

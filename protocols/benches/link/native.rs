@@ -17,13 +17,11 @@ pub(crate) enum Transfer {
 }
 
 pub(crate) async fn receive(peer: Peer<Transfer>) -> Result<(), SessionError> {
-    Ok(peer
-        .run(async |message, reply| {
-            Ok(if reply.is_awaited() {
-                reply.send(&message).await?
-            })
-        })
-        .await?)
+    let receiving = peer.run(async |message, reply| match reply.is_awaited() {
+        true => Ok(reply.send(&message).await?),
+        false => Ok(()),
+    });
+    Ok(receiving.await?)
 }
 
 pub(crate) async fn send(load: Load, is_priced: bool) -> Result<Duration, SessionError> {

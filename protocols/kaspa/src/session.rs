@@ -137,7 +137,11 @@ impl Sessions {
     ) -> Result<(), PeerError> {
         let budget = Arc::new(Semaphore::new(BUDGET_BYTES as usize));
         loop {
-            let Received { message: envelope, bytes, .. } = peer.receive().await?;
+            let Received { message: envelope, bytes, .. } = match peer.receive().await {
+                // A hook that wants the peer gone has seen to that itself.
+                Err(ghostloom_protocols::Error::Refused(_)) => continue,
+                received => received?,
+            };
             let cost = u32::try_from(bytes).unwrap_or(u32::MAX).saturating_add(OVERHEAD_BYTES).min(BUDGET_BYTES);
             let Ok(permit) = Arc::clone(&budget).acquire_many_owned(cost).await else {
                 return Ok(());

@@ -24,7 +24,7 @@ pub struct Counters {
     pub messages_credit: u64,
     /// Those that we paid for.
     pub messages_debit: u64,
-    /// How often a peer was dropped for being over its limit.
+    /// How often a peer was dropped for being over its limit, or for charging us unasked.
     pub peer_drops: u64,
     /// How often we left a peer that had run us over ours.
     pub self_drops: u64,

@@ -22,6 +22,11 @@ const SAVE_INTERVAL: Duration = Duration::from_secs(1);
 #[derive(Clone)]
 pub struct Ledgers(Arc<Shared>);
 
+/// A ledger was asked for under two sets of terms.
+#[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
+#[error("the ledger {0:?} has other terms already; all versions of a protocol share one")]
+pub struct TermsConflict(String);
+
 struct Shared {
     books: Mutex<BTreeMap<Arc<str>, Arc<Mutex<Books>>>>,
     /// Locked for the whole of a save, so that an older state never overwrites a newer one.
@@ -72,11 +77,16 @@ impl Ledgers {
         Ok(ledgers)
     }
 
-    /// The ledger of this name, from now on under these terms. Protocols that are given the same one share balances.
-    pub fn ledger(&self, name: &str, terms: Terms) -> Ledger {
+    /// The ledger of this name. Protocols that are given the same one share balances, and must name the same terms.
+    pub fn ledger(&self, name: &str, terms: Terms) -> Result<Ledger, TermsConflict> {
         let ledger = self.get_or_add(name);
-        ledger.books.lock().terms = terms;
-        ledger
+        let mut books = ledger.books.lock();
+        if std::mem::replace(&mut books.has_terms, true) && books.terms != terms {
+            return Err(TermsConflict(name.to_owned()));
+        }
+        books.terms = terms;
+        drop(books);
+        Ok(ledger)
     }
 
     /// The ledger of this name, if there is one.

@@ -24,7 +24,7 @@ use ghostloom_p2p::PeerInfo;
 pub use self::account::{Account, AccountId, BadAccountId};
 pub use self::counters::Counters;
 pub use self::ledger::{Ledger, Settlement};
-pub use self::ledgers::Ledgers;
+pub use self::ledgers::{Ledgers, TermsConflict};
 pub use self::price::{Payer, Price};
 pub use self::store::{Change, FileStore, Store};
 pub use self::terms::{Overdraft, Terms};

@@ -22,6 +22,7 @@ const RETRY: Duration = Duration::from_millis(100);
 pub struct Terms {
     limit: Option<u64>,
     limits_us: bool,
+    allows_unasked: bool,
     pub(super) refill_per_second: u64,
     margin: Option<u64>,
     patience: Duration,
@@ -37,13 +38,23 @@ pub enum Overdraft {
     Theirs { debt: u64, limit: u64 },
     #[error("our debt of {debt} is over our limit of {limit}")]
     Ours { debt: u64, limit: u64 },
+    #[error("its receiver would pay for it, and it answers no request; see Terms::allow_unasked")]
+    Unasked,
 }
 
 impl Terms {
     /// Counts, and limits nobody.
     pub const fn unlimited() -> Self {
         let patience = Duration::from_secs(60);
-        Self { limit: None, limits_us: true, refill_per_second: 0, margin: None, patience, max_accounts: 65_536 }
+        Self {
+            limit: None,
+            limits_us: true,
+            allows_unasked: false,
+            refill_per_second: 0,
+            margin: None,
+            patience,
+            max_accounts: 65_536,
+        }
     }
 
     /// Lets either side owe this much, which is also the credit that a newcomer starts with.
@@ -71,6 +82,14 @@ impl Terms {
         Self { limits_us: false, ..self }
     }
 
+    /// Lets a message that its receiver pays for be sent without a request, as in a feed.
+    ///
+    /// Under a limit that is refused by default, since a peer could otherwise earn credit with what nobody wants.
+    /// Add a [`Hook`](crate::Hook) that refuses what was not subscribed to.
+    pub const fn allow_unasked(self) -> Self {
+        Self { allows_unasked: true, ..self }
+    }
+
     /// Keeps this many accounts, and then forgets those with the least in them. By default, 65,536.
     pub const fn max_accounts(self, max_accounts: usize) -> Self {
         Self { max_accounts, ..self }
@@ -88,6 +107,13 @@ impl Terms {
     /// `shared` is the debt of all newcomers at the peer's IP, if it is one of them.
     pub(super) fn judge(&self, charge: &Charge, standing: &Standing, shared: Debt) -> Result<(), Verdict> {
         let Some(limit) = self.limit else { return Ok(()) };
+        if charge.role != Role::Response && !self.allows_unasked {
+            match charge.way {
+                Way::Send if charge.amount > 0 => return Err(Verdict::Fail(Overdraft::Unasked)),
+                Way::Receive if charge.amount < 0 => return Err(Verdict::Drop(Overdraft::Unasked)),
+                _ => {}
+            }
+        }
         let amount = standing.uncovered(charge.amount);
         if amount > 0 {
             self.judge_theirs(charge, amount.unsigned_abs(), standing.debt, shared, limit)?;
@@ -100,16 +126,19 @@ impl Terms {
 
     fn judge_theirs(&self, charge: &Charge, cost: u64, own: Debt, shared: Debt, limit: u64) -> Result<(), Verdict> {
         // What we owe this peer is its own to spend, whatever its neighbours have run up.
-        let with = |cost: u64, own: i64, shared: i64| match cost.saturating_add_signed(own.min(0)) {
-            0 if own < 0 => 0,
+        let after = |own: i64, shared: i64| match cost.saturating_add_signed(own.min(0)) {
+            0 => 0,
             borrowed => borrowed.saturating_add_signed(own.max(shared).max(0)),
         };
         let overdraft = |debt| Overdraft::Theirs { debt, limit };
         match (charge.way, charge.role) {
-            (Way::Receive, _) => self.tolerate(with(cost, own.actual, shared.actual), limit, overdraft),
-            // The peer could not know the price of our answer.
-            (Way::Send, Role::Response) => self.tolerate(with(0, own.actual, shared.actual), limit, overdraft),
-            (Way::Send, _) => self.pace(with(cost, own.cautious, shared.cautious), cost, limit, overdraft),
+            (Way::Receive, _) => self.tolerate(after(own.actual, shared.actual), limit, overdraft),
+            // The peer could not know the price of our answer, so its debt before that counts.
+            (Way::Send, Role::Response) => {
+                let before = own.actual.max(shared.actual).max(0).unsigned_abs();
+                self.tolerate(before.min(after(own.actual, shared.actual)), limit, overdraft)
+            }
+            (Way::Send, _) => self.pace(after(own.cautious, shared.cautious), cost, limit, overdraft),
         }
     }
 

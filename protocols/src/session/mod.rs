@@ -38,6 +38,8 @@ struct Session<S: Spec> {
     outbox: Outbox,
     fittings: Arc<Fittings<S>>,
     requests: Mutex<Requests<Result<S::Message, Error>>>,
+    /// Held from a check to its record, so that two threads cannot spend the same credit.
+    sending: Mutex<()>,
     /// For the ids of traces.
     rng: Mutex<Xoshiro256PlusPlus>,
     /// Called for by `drop_protocol`, and cancels the handler.
@@ -64,7 +66,7 @@ impl<S: Spec> Session<S> {
         let seed = S::NAME.bytes().fold(peer.seed(), |seed, byte| seed.rotate_left(7) ^ u64::from(byte));
         let (rng, requests) = (Mutex::new(Xoshiro256PlusPlus::seed_from_u64(seed)), Mutex::new(Requests::new()));
         let dropped = CancellationToken::new();
-        Self { peer, outbox, fittings, requests, rng, ended: dropped.child_token(), dropped }
+        Self { peer, outbox, fittings, requests, sending: Mutex::new(()), rng, ended: dropped.child_token(), dropped }
     }
 
     fn passage<'a>(&'a self, way: Way, tie: Tie, message: &'a S::Message, bytes: usize) -> Passage<'a, S> {

@@ -34,9 +34,6 @@ pub(super) struct Parcel<'a, S: Spec> {
     waiter: Option<oneshot::Sender<Result<S::Message, Error>>>,
 }
 
-/// Gives a request up when its future is dropped, or its deadline passes.
-struct Waiting<'a, S: Spec>(&'a Session<S>, u32);
-
 impl<S: Spec> Sender<S> {
     /// Who this is.
     pub fn info(&self) -> PeerInfo {
@@ -80,22 +77,16 @@ impl<S: Spec> Sender<S> {
 
     /// Sends a message and waits for the peer's [`Reply`](crate::Reply) to it. The deadline covers both.
     ///
-    /// Up to 1,024 requests may be open at once. Other messages that come meanwhile are kept for
-    /// [`Peer::receive`](crate::Peer::receive); past 1 MiB of those, the response waits until they are taken.
+    /// A request stays open until it is answered, even past its deadline, and 1,024 may be open at once. Other
+    /// messages that come meanwhile are kept for [`Peer::receive`](crate::Peer::receive); past 1 MiB of those, the
+    /// response waits until they are taken.
     pub async fn request(&self, message: &S::Message, deadline: Duration) -> Result<S::Message, Error> {
         const { assert!(S::HAS_HEADER, "a protocol without headers has no requests") };
-        let (id, (waiter, response)) = (self.session.requests.lock().next_id(), oneshot::channel());
+        let (id, (waiter, mut response)) = (self.session.requests.lock().next_id(), oneshot::channel());
         let parcel = Parcel { waiter: Some(waiter), ..Parcel::new(message, Tie::Request(id), None)? };
-        let (_waiting, inbox) = (Waiting(&self.session, id), self.inbox.upgrade());
         let exchange = async {
-            let inbox = inbox.ok_or_else(|| self.unwritable(LinkError::Closed))?;
             self.deliver(parcel, false).await?;
-            tokio::select! {
-                biased;
-                Ok(response) = response => response,
-                () = self.session.ended.cancelled() => Err(Error::Link(self.ending(LinkError::Closed))),
-                error = inbox.pump() => Err(error),
-            }
+            self.pump(|| response.try_recv().ok()).await.map_err(Error::Link)?
         };
         tokio::time::timeout(deadline, exchange).await.unwrap_or(Err(Error::Deadline(deadline)))
     }
@@ -125,18 +116,35 @@ impl<S: Spec> Sender<S> {
 
     pub(super) async fn deliver(&self, mut parcel: Parcel<'_, S>, in_background: bool) -> Result<(), Error> {
         let (outbox, len) = (&self.session.outbox, parcel.frame.len());
-        loop {
-            let room = if in_background { outbox.reserve_background(len).await } else { outbox.reserve(len).await };
-            match self.offer(&mut parcel, room.map_err(|cause| self.unwritable(cause))?)? {
-                Verdict::Pass => return Ok(()),
-                Verdict::Wait(wait) => drop(self.session.ended.run_until_cancelled(tokio::time::sleep(wait)).await),
+        let delivery = async {
+            loop {
+                let room = if in_background { outbox.reserve_background(len).await } else { outbox.reserve(len).await };
+                match self.offer(&mut parcel, room.map_err(|cause| self.unwritable(cause))?)? {
+                    Verdict::Pass => return Ok(()),
+                    Verdict::Wait(wait) => tokio::time::sleep(wait).await,
+                }
             }
+        };
+        // What ends the wait may have to be read: a late answer that frees our credit, or the peer's end of the
+        // session. A protocol without headers has no answers, and bounds what it reads by itself.
+        tokio::select! {
+            biased;
+            delivered = delivery => delivered,
+            () = self.session.ended.cancelled() => Err(self.unwritable(LinkError::Closed)),
+            Err(cause) = self.pump(|| None::<()>), if S::HAS_HEADER => Err(Error::Write(cause)),
         }
+    }
+
+    /// Reads until `found` has something, or the session is over.
+    async fn pump<T>(&self, found: impl FnMut() -> Option<T>) -> Result<T, LinkError> {
+        let over = || self.ending(LinkError::Closed);
+        let inbox = self.inbox.upgrade().ok_or_else(over)?;
+        self.session.ended.run_until_cancelled(inbox.pump(found)).await.ok_or_else(over)?
     }
 
     /// Queues a parcel if the hooks let it pass. Nothing here waits, so a message is charged exactly if it is queued.
     fn offer(&self, parcel: &mut Parcel<'_, S>, room: Room<'_>) -> Result<Verdict, Error> {
-        let session = &*self.session;
+        let (session, _turn) = (&*self.session, self.session.sending.lock());
         if session.ended.is_cancelled() {
             return Err(self.unwritable(LinkError::Closed));
         }
@@ -177,12 +185,6 @@ impl<'a, S: Spec> Parcel<'a, S> {
         S::encode(message, &mut frame);
         let body_bytes = within_limit::<S>(frame.len() - header_bytes)?;
         Ok(Self { message, tie, frame: frame.into(), body_bytes, waiter: None })
-    }
-}
-
-impl<S: Spec> Drop for Waiting<'_, S> {
-    fn drop(&mut self) {
-        self.0.requests.lock().abandon(self.1);
     }
 }
 

@@ -71,6 +71,23 @@ async fn one_protocol_or_the_whole_peer_can_be_dropped() {
 }
 
 #[tokio::test]
+async fn a_handler_that_only_sends_learns_that_the_other_side_has_ended_the_session() {
+    let (report, mut ends) = tokio::sync::mpsc::channel(1);
+    let publish = async move |peer: Peer<Shop>| loop {
+        if let Err(error) = peer.send(&goods(90)).await {
+            return Ok(report.send(error.is_farewell()).await?);
+        }
+    };
+    let publisher =
+        listening().protocol(Subprotocol::new(publish)).protocol(played::<Extra>().0).start().await.unwrap();
+    let sample = async |mut peer: Peer<Shop>| Ok(peer.receive().await.map(drop)?);
+    let reader =
+        Host::builder().protocol(Subprotocol::new(sample)).protocol(played::<Extra>().0).start().await.unwrap();
+    reader.peers().dial_native(address(&publisher)).await.unwrap();
+    assert_eq!((tokio::time::timeout(LONG, ends.recv()).await, publisher.peers().list().len()), (Ok(Some(true)), 1));
+}
+
+#[tokio::test]
 async fn a_second_connection_yields_to_the_first_which_hears_of_a_stop() {
     let listener = listening().protocol(shop()).start().await.unwrap();
     let twin = async || {
@@ -164,4 +181,7 @@ async fn a_busy_port_or_a_protocol_added_twice_stops_the_start() {
     assert_eq!(Host::builder().listen(address(&first).socket).start().await.unwrap_err().kind(), ErrorKind::AddrInUse);
     let twice = Host::builder().protocol(shop()).protocol(shop()).start().await;
     assert_eq!(twice.unwrap_err().to_string(), "version 1 of the protocol shop was added twice");
+    let priced = |limit| shop().priced(Terms::with_limit(limit));
+    let at_odds = Host::builder().protocol(priced(1)).protocol(priced(2)).start().await;
+    assert!(at_odds.unwrap_err().to_string().starts_with(r#"the ledger "shop" has other terms"#));
 }

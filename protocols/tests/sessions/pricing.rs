@@ -55,6 +55,19 @@ fn an_honest_buyer_waits_for_the_refill_however_many_requests_it_has_open() {
 }
 
 #[test]
+fn requests_that_have_timed_out_still_count_against_our_credit() {
+    run(async {
+        let [buyer, seller] = pair(|_, protocol| protocol.priced(Terms::with_limit(60).refill(10).margin(0))).await;
+        for _ in 0..5 {
+            assert!(matches!(buyer.peer.request(&order(48), SECOND).await, Err(Error::Deadline(_))));
+        }
+        spawn_local(sell(seller.peer));
+        assert_eq!(buyer.peer.request(&order(48), 9 * SECOND).await.unwrap(), goods(48));
+        assert_eq!(seller.host.ledgers().counters().messages_credit, 2);
+    });
+}
+
+#[test]
 fn we_fail_rather_than_overdraw_until_we_have_settled() {
     run(async {
         let [advertiser, _reader] = pair(|_, protocol| protocol.priced(Terms::with_limit(25))).await;
@@ -71,7 +84,7 @@ fn we_fail_rather_than_overdraw_until_we_have_settled() {
 fn whoever_ignores_the_limit_is_dropped() {
     run(async {
         let only_listener = |side, protocol: ghostloom_protocols::Subprotocol<Shop>| match side {
-            1 => protocol.priced(Terms::with_limit(100).margin(10)),
+            1 => protocol.priced(Terms::with_limit(100).margin(10).allow_unasked()),
             _ => protocol,
         };
         let [freeloader, seller] = pair(only_listener).await;

@@ -76,6 +76,23 @@ fn a_request_works_beside_a_running_loop_and_from_inside_it() {
 }
 
 #[test]
+fn an_open_request_keeps_nobody_from_reading_even_if_it_is_not_polled() {
+    run(async {
+        let [mut buyer, mut seller] = pair(|_, protocol| protocol).await;
+        let (sender, order) = (buyer.peer.sender().clone(), order(1));
+        let mut request = std::pin::pin!(sender.request(&order, 9 * SECOND));
+        seller.peer.send(&Shop::Hello(1)).await.unwrap();
+        assert!(timeout(SECOND, &mut request).await.is_err());
+        seller.peer.send(&Shop::Hello(2)).await.unwrap();
+        for number in [1, 2] {
+            assert_eq!(timeout(SECOND, buyer.peer.receive()).await.unwrap().unwrap().message, Shop::Hello(number));
+        }
+        seller.peer.receive().await.unwrap().reply.send(&goods(1)).await.unwrap();
+        assert_eq!(request.await.unwrap(), goods(1));
+    });
+}
+
+#[test]
 fn a_late_answer_is_discarded_and_a_flood_is_not_read_past() {
     run(async {
         let [mut buyer, mut seller] = pair(|_, protocol| protocol).await;
@@ -98,7 +115,8 @@ fn a_late_answer_is_discarded_and_a_flood_is_not_read_past() {
 #[test]
 fn what_breaks_the_protocol_has_its_error_and_drops_the_peer() {
     let too_long = [&[0, 0, 2, 0xf8, 99, 0xb8, 97][..], &[0; 97]].concat();
-    let cases: [(&[u8], fn(&Error) -> bool); 6] = [
+    type Expected = fn(&Error) -> bool;
+    let cases: [(&[u8], Expected); 6] = [
         (&too_long, |error| matches!(error, Error::TooLong { len: 101, max: 100 })),
         (&[0, 0, 4, 0xc0], |error| matches!(error, Error::InvalidCode(4))),
         (&[0, 0, 3, 0xc1], |error| matches!(error, Error::Decode(_))),

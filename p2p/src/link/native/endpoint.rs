@@ -123,7 +123,7 @@ impl Endpoint {
         mut muxer: Muxer,
         mut control: Control,
         address: SocketAddr,
-        Agreed { greeting, streams, slot: _slot }: Agreed,
+        Agreed { greeting, streams, slot }: Agreed,
         report: oneshot::Sender<Result<Connection, LinkError>>,
     ) {
         let mut gossip = Gossip::new((greeting.node_id, address.ip()), self.roster.clone(), self.rumours.clone());
@@ -135,7 +135,8 @@ impl Endpoint {
             channels.push((name, channel));
             writers.push(writer);
         }
-        let connection = Connection { address, channels, greeting: Some(greeting), task: None, hangup: hangup.clone() };
+        let connection =
+            Connection { address, channels, greeting: Some(greeting), task: None, slot, hangup: hangup.clone() };
         if report.send(Ok(connection)).is_err() {
             hangup.call(LinkError::Dropped(DisconnectReason::ClientQuitting));
         }

@@ -1,3 +1,4 @@
+use bytes::Bytes;
 use ghostloom_types::*;
 
 use super::encode::{field, pack};

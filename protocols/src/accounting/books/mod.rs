@@ -29,6 +29,8 @@ pub(super) enum Key {
 #[derive(Debug)]
 pub(super) struct Books {
     pub(super) terms: Terms,
+    /// Until then, they are the default.
+    pub(super) has_terms: bool,
     counters: Counters,
     rows: BTreeMap<Key, Row>,
     /// Rows that are gone, and still in the store.
@@ -52,7 +54,7 @@ pub(super) struct Changes {
 impl Books {
     pub(super) fn new() -> Self {
         let (counters, rows, forgotten) = Default::default();
-        Self { terms: Terms::unlimited(), counters, rows, forgotten, is_changed: false }
+        Self { terms: Terms::unlimited(), has_terms: false, counters, rows, forgotten, is_changed: false }
     }
 
     pub(super) fn counters(&self) -> Counters {
@@ -79,7 +81,7 @@ impl Books {
         let verdict = self.terms.judge(charge, &standing, shared.unwrap_or_default());
         if let Err(Verdict::Drop(overdraft)) = verdict {
             let Counters { peer_drops, self_drops, .. } = &mut self.counters;
-            let drops = if let Overdraft::Theirs { .. } = overdraft { peer_drops } else { self_drops };
+            let drops = if let Overdraft::Ours { .. } = overdraft { self_drops } else { peer_drops };
             (*drops, self.is_changed) = (drops.saturating_add(1), true);
         }
         verdict

@@ -57,7 +57,7 @@ fn each_kind_of_charge_meets_its_own_bound() {
         ),
     ];
     for (name, before, charge, expected) in cases {
-        let mut books = books(Terms::with_limit(limit).margin(20));
+        let mut books = books(Terms::with_limit(limit).margin(20).allow_unasked());
         books.add(&ada, &theirs(before), 0);
         assert_eq!(books.check(&ada, &charge, 0), expected, "{name}");
         let Counters { peer_drops, self_drops, .. } = books.counters();
@@ -113,6 +113,25 @@ fn new_keys_at_one_ip_share_one_credit_until_they_have_paid() {
 }
 
 #[test]
+fn a_little_credit_buys_no_way_round_the_shared_limit() {
+    let (home, mut books) = ([10, 0, 0, 1], books(Terms::with_limit(100).margin(0)));
+    books.add(&peer(1, home), &theirs(101), 0);
+    books.add(&peer(2, home), &theirs(-2), 0);
+    assert_eq!(
+        [3, 2].map(|cost| books.check(&peer(2, home), &charge(cost, Way::Send, Role::Response), 0).is_ok()),
+        [false, true]
+    );
+}
+
+#[test]
+fn nobody_earns_credit_with_what_was_not_asked_for() {
+    let (ada, mut books) = (peer(1, [10, 0, 0, 1]), books(Terms::with_limit(100)));
+    assert_eq!(pass(&mut books, &ada, theirs(-1), 0), Err(Verdict::Drop(Overdraft::Unasked)));
+    assert_eq!(pass(&mut books, &ada, charge(1, Way::Send, Role::Notice), 0), Err(Verdict::Fail(Overdraft::Unasked)));
+    assert_eq!((balance(&books, &ada, 0), books.counters().peer_drops), (0, 1));
+}
+
+#[test]
 fn a_payment_beyond_the_debt_outlasts_the_refill() {
     let (ada, mut books) = (peer(1, [10, 0, 0, 1]), books(Terms::with_limit(100).refill(1000)));
     books.add(&ada, &theirs(30), 0);
@@ -146,7 +165,7 @@ proptest! {
         messages in prop::collection::vec((1..=1000_i64, 0..30_000_u64), 1..600),
         sign in prop::sample::select(vec![1, -1]),
     ) {
-        let terms = Terms::with_limit(1000).refill(100);
+        let terms = Terms::with_limit(1000).refill(100).allow_unasked();
         let (mut sender, mut receiver, ada) = (books(terms), books(terms), peer(1, [10, 0, 0, 1]));
         let (mut now_ms, mut arrival_ms) = (0, 0);
         for (cost, delay_ms) in messages {
@@ -165,7 +184,7 @@ proptest! {
         steps in prop::collection::vec((prop_oneof![Just(i64::MAX), Just(-i64::MAX), -i64::MAX..], any::<u64>(), any::<bool>()), 1..20),
         (limit, refill) in (any::<u64>(), prop_oneof![Just(0), any::<u64>()]),
     ) {
-        let (ada, mut books) = (peer(1, [10, 0, 0, 1]), books(Terms::with_limit(limit).refill(refill)));
+        let (ada, mut books) = (peer(1, [10, 0, 0, 1]), books(Terms::with_limit(limit).refill(refill).allow_unasked()));
         for (amount, now_ms, is_payment) in steps {
             let _verdicts = [Way::Send, Way::Receive].map(|way| books.check(&ada, &charge(amount, way, Role::Notice), now_ms));
             let after = if is_payment { books.settle(AccountId::of(&ada), amount, now_ms) } else {

@@ -37,7 +37,7 @@ pub(super) fn accept(listener: &Arc<Endpoint>) -> (impl Socket, JoinHandle<LinkE
             Err(error) => return error,
         };
         let peer = PeerHandle::new(PeerId(1), Direction::Inbound, &connection, 0);
-        PeerActor::launch(peer.clone(), connection, &listener.offer, &Meter::default()).await;
+        PeerActor::launch(peer.clone(), connection, &listener.offer, &Meter::default(), &Default::default()).await;
         peer.ending().unwrap()
     });
     (ours.compat(), served)
