@@ -14,7 +14,8 @@ use crate::rig::{self, ANY_PORT, Miner, address, get, mine_directly, until};
 fn ghostloom(folder: &Path, args: &str) -> Command {
     let mut command = Command::new(env!("CARGO_BIN_EXE_ghostloom"));
     command.env_clear().env("HOME", folder).current_dir(folder).stdin(Stdio::null()).args(args.split_whitespace());
-    let ports = ["LISTEN", "RPCLISTEN", "RPCLISTEN_BORSH", "RPCLISTEN_JSON", "HTTP"];
+    let ports = ["LISTEN", "RPCLISTEN", "RPCLISTEN_BORSH", "RPCLISTEN_JSON", "HTTP", "DISCOVERY"];
+    command.env("KASPAD_NATIVE_LISTEN", "/ip4/127.0.0.1/tcp/0");
     command.envs(ports.map(|port| (format!("KASPAD_{port}"), ANY_PORT)));
     command
 }
