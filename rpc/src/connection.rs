@@ -2,6 +2,7 @@
 
 use std::convert::Infallible;
 use std::pin::pin;
+use std::sync::Arc;
 use std::time::Duration;
 
 use axum::Router;
@@ -38,8 +39,20 @@ const MAX_DRAINED_BYTES: usize = 16 * MAX_BODY_BYTES;
 /// Counts as a request under way until it is dropped.
 struct Busy(watch::Sender<usize>);
 
+/// A piece of a response, which keeps a guard for as long as it is in memory.
+struct Unsent<G> {
+    bytes: Bytes,
+    _guard: Arc<G>,
+}
+
 /// Answers requests until the client leaves, or has been idle for too long.
-pub(crate) async fn serve(socket: impl AsyncRead + AsyncWrite + Unpin + 'static, http: Builder<Tasks>, routes: Router) {
+pub(crate) async fn serve(
+    socket: impl AsyncRead + AsyncWrite + Unpin + 'static,
+    mut http: Builder<Tasks>,
+    routes: Router,
+) {
+    // Otherwise hyper may copy an answer into a buffer of its own, where `holding` loses sight of it.
+    http.http1().writev(true);
     let ((counter, under_way), routes) = (watch::channel(0), TowerToHyperService::new(routes));
     let service = service_fn(|request| {
         let busy = Busy::new(&counter);
@@ -69,14 +82,13 @@ async fn idle(mut under_way: watch::Receiver<usize>, period: Duration) {
     while under_way.wait_for(|&count| count == 0).await.is_ok() && timeout(period, under_way.changed()).await.is_ok() {}
 }
 
-/// Keeps a guard until the response has been sent or given up.
-pub(crate) fn holding(response: Response, guard: impl Send + 'static) -> Response {
-    response.map(|body| {
-        Body::new(body.map_err(move |error| {
-            let _held = &guard;
-            error
-        }))
-    })
+/// Keeps a guard until the response has been written to the socket or given up.
+///
+/// hyper drops a body as soon as it has queued the last piece, however large, so the pieces share the guard.
+pub(crate) fn holding(response: Response, guard: impl Send + Sync + 'static) -> Response {
+    let guard = Arc::new(guard);
+    let hold = move |bytes| Bytes::from_owner(Unsent { bytes, _guard: Arc::clone(&guard) });
+    response.map(|body| Body::new(body.map_frame(move |frame| frame.map_data(&hold))))
 }
 
 /// Reads a whole body. `charge` is told the size of each piece that is kept, and may refuse it.
@@ -116,11 +128,18 @@ impl Drop for Busy {
     }
 }
 
+impl<G> AsRef<[u8]> for Unsent<G> {
+    fn as_ref(&self) -> &[u8] {
+        &self.bytes
+    }
+}
+
 #[cfg(test)]
 mod tests {
+    use axum::http::Request;
     use axum::routing::{get, post};
     use ghostloom_runtime::Lifeline;
-    use tokio::io::{AsyncReadExt, AsyncWriteExt};
+    use tokio::io::{AsyncReadExt, AsyncWriteExt, DuplexStream};
     use tokio::time::{Instant, sleep};
 
     use super::*;
@@ -157,5 +176,47 @@ mod tests {
             let (answer, elapsed) = exchange(&request).await;
             assert_eq!((answer.contains(expected), elapsed), (true, seconds), "{name}: {answer:.200}");
         }
+    }
+
+    const LARGE_BYTES: usize = 300 << 10;
+    const PIECE_BYTES: usize = 1 << 10;
+
+    /// The client's end of a narrow connection to a server whose every answer is large.
+    fn large_answers(http: impl FnOnce(Builder<Tasks>) -> Builder<Tasks>) -> DuplexStream {
+        let routes = Router::new().route("/", get(async || vec![b'x'; LARGE_BYTES]));
+        let (client, socket) = tokio::io::duplex(PIECE_BYTES);
+        tokio::spawn(serve(socket, http(Builder::new(Tasks::new(Lifeline::default()))), routes));
+        client
+    }
+
+    #[tokio::test(start_paused = true)]
+    async fn a_slow_reader_gets_all_of_a_large_answer_over_http1() {
+        let (mut client, mut answer) = (large_answers(Builder::http1_only), String::new());
+        client.write_all(b"GET / HTTP/1.1\r\n\r\n").await.unwrap();
+        while (&mut client).take(PIECE_BYTES as u64).read_to_string(&mut answer).await.unwrap() > 0 {
+            sleep(Duration::from_secs(1)).await;
+        }
+        let (head, body) = answer.split_once("\r\n\r\n").unwrap();
+        assert!(head.contains(&format!("content-length: {LARGE_BYTES}")), "{head}");
+        assert_eq!(body.len(), LARGE_BYTES);
+    }
+
+    #[tokio::test(start_paused = true)]
+    async fn a_slow_reader_gets_all_of_a_large_answer_over_http2_and_is_then_idle() {
+        let handshake = h2::client::Builder::new()
+            .initial_window_size(PIECE_BYTES as u32)
+            .handshake::<_, Bytes>(large_answers(Builder::http2_only));
+        let (mut client, connection) = handshake.await.unwrap();
+        let connection = tokio::spawn(connection);
+        let (answer, _) = client.send_request(Request::get("http://node/").body(()).unwrap(), true).unwrap();
+        let (mut body, mut total) = (answer.await.unwrap().into_body(), 0);
+        while let Some(piece) = body.data().await {
+            let bytes = piece.unwrap().len();
+            total += bytes;
+            sleep(Duration::from_secs(1)).await;
+            body.flow_control().release_capacity(bytes).unwrap();
+        }
+        assert_eq!(total, LARGE_BYTES);
+        assert!(timeout(IDLE_TIMEOUT + CLOSING_TIMEOUT, connection).await.is_ok());
     }
 }

@@ -61,12 +61,18 @@ pub(super) async fn briefly(call: impl Future<Output = Response>) -> Response {
 #[cfg(test)]
 mod tests {
     use axum::Router;
-    use axum::body::Body;
+    use axum::body::{Body, Bytes};
     use futures::FutureExt;
+    use ghostloom_runtime::Lifeline;
     use hyper::service::Service;
+    use hyper_util::server::conn::auto::Builder;
     use hyper_util::service::TowerToHyperService;
+    use tokio::sync::watch;
+    use tokio::time::sleep;
 
     use super::*;
+    use crate::connection::serve;
+    use crate::listener::Tasks;
 
     #[tokio::test]
     async fn unread_answers_hold_calls_back_and_too_many_of_those_are_refused() {
@@ -85,5 +91,39 @@ mod tests {
             assert_eq!(code(&call.await), None);
         }
         assert_eq!(code(&call(MAX_BODY_BYTES).await), None);
+    }
+
+    #[tokio::test(start_paused = true)]
+    async fn an_answer_keeps_its_turn_until_the_client_has_taken_or_cancelled_it() {
+        const ANSWER_BYTES: usize = 100 << 10;
+        let (begun, answers) = watch::channel(0);
+        let answer = async move || {
+            begun.send_modify(|count| *count += 1);
+            vec![0_u8; ANSWER_BYTES]
+        };
+        let layer = axum::middleware::from_fn_with_state(Arc::new(Turns::new()), take);
+        let http = Builder::new(Tasks::new(Lifeline::default())).http2_only();
+        let (near, far) = tokio::io::duplex(1 << 16);
+        tokio::spawn(serve(far, http, Router::new().fallback(answer).layer(layer)));
+        // Each answer can begin, and none can end unless it is read.
+        let handshake = h2::client::Builder::new().initial_connection_window_size(1 << 30).handshake::<_, Bytes>(near);
+        let (mut client, connection) = handshake.await.unwrap();
+        tokio::spawn(connection);
+        let mut call =
+            || client.send_request(axum::http::Request::post("http://node/").body(()).unwrap(), true).unwrap().0;
+        let settled = async || sleep(Duration::from_secs(1)).map(|()| *answers.borrow()).await;
+
+        let mut unread: Vec<_> = (0..MAX_CALLS).map(|_| call()).collect();
+        assert_eq!(settled().await, MAX_CALLS);
+        let _waiting: Vec<_> = (0..MAX_CALLS).map(|_| call()).collect();
+        assert_eq!(settled().await, MAX_CALLS);
+
+        let mut body = unread.pop().unwrap().await.unwrap().into_body();
+        while let Some(piece) = body.data().await {
+            body.flow_control().release_capacity(piece.unwrap().len()).unwrap();
+        }
+        assert_eq!(settled().await, MAX_CALLS + 1);
+        drop(unread.pop());
+        assert_eq!(settled().await, MAX_CALLS + 2);
     }
 }
