@@ -51,7 +51,7 @@ impl AcceptanceView {
 
     /// What a chain block accepts from each block that it merges, in merge order.
     pub fn get(&self, block: &Hash) -> Result<Vec<BlockAcceptance>> {
-        if !self.0.is_chain_block(block)? {
+        if !self.0.chain_verdict(block)? {
             return Err(QueryError::NotChainBlock(*block).into());
         }
         Ok(self.0.acceptance(block)?)

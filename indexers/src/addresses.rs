@@ -23,7 +23,11 @@ pub struct AddressIndex(pub(crate) Index);
 
 /// Each address's history along one selected chain. Its methods may wait for the disk.
 #[derive(Debug, Clone)]
-pub struct AddressView(IndexView);
+pub struct AddressView {
+    rows: IndexView,
+    /// An index does not move for headers alone, and it takes those to judge a cursor from another node.
+    latest: Snapshot,
+}
 
 /// An accepted transaction that credits or debits an address.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -58,14 +62,15 @@ impl AddressIndex {
 
     /// The histories as of now; see [`Index::view`].
     pub async fn view(&self) -> Result<AddressView> {
-        self.0.view().await.map(AddressView)
+        let rows = self.0.view().await?;
+        Ok(AddressView { rows, latest: self.0.dag.snapshot() })
     }
 }
 
 impl AddressView {
     /// The DAG that the answers are as of.
     pub fn dag(&self) -> &Snapshot {
-        self.0.dag()
+        self.rows.dag()
     }
 
     /// The chain block just above which every history starts.
@@ -76,7 +81,8 @@ impl AddressView {
     /// At most `limit` items of an address's history, newest first, from just after a cursor.
     ///
     /// Pages may come from different views, and never repeat or skip an item. If the cursor's block has
-    /// left the chain, the error is [`QueryError::CursorUndone`].
+    /// left the chain, the error is [`QueryError::CursorUndone`]; if this node is only behind, it is
+    /// [`QueryError::NotReached`] or [`QueryError::Unknown`].
     pub fn history(
         &self,
         address: &Address,
@@ -84,7 +90,7 @@ impl AddressView {
         limit: usize,
     ) -> Result<Paged<HistoryItem, HistoryCursor>> {
         let from = after.map_or(Ok(Vec::new()), |cursor| self.key_after(cursor))?;
-        let rows = self.0.scan_from(&item_prefix(&address.to_script()), &from);
+        let rows = self.rows.scan_from(&item_prefix(&address.to_script()), &from);
         let placed = rows.map(|row| row.and_then(|(key, value)| Ok((Place::from_key(&key)?, value))));
         // Rows may outlast the blocks that the node retains.
         let floor = self.complete_since().blue_score;
@@ -105,20 +111,21 @@ impl AddressView {
     }
 
     fn key_after(&self, &HistoryCursor { block, position }: &HistoryCursor) -> Result<Vec<u8>> {
-        let blue_score = self.dag().summary(&block)?.blue_score;
+        let blue_score = self.latest.summary(&block)?.blue_score;
         // One look-up, where the DAG would search its chain. A score with no row is rare.
-        let is_on_chain = match self.chain_block(blue_score)? {
-            Some(found) => found.hash == block,
-            None => self.dag().is_chain_block(&block)?,
-        };
-        if !is_on_chain {
-            return Err(QueryError::CursorUndone(block).into());
+        if self.chain_block(blue_score)?.is_none_or(|found| found.hash != block) {
+            if !self.latest.chain_verdict(&block)? {
+                return Err(QueryError::CursorUndone(block).into());
+            }
+            if self.dag().status(&block)?.is_none() || !self.dag().is_chain_block(&block)? {
+                return Err(QueryError::NotReached(block).into());
+            }
         }
         Ok([Place { blue_score, position }.to_key(), vec![0]].concat())
     }
 
     fn chain_block(&self, blue_score: u64) -> Result<Option<ChainBlock>> {
-        self.0.get(&chain_key(blue_score))?.map(|stored| decode(&stored).map(ChainBlock::from_stored)).transpose()
+        self.rows.get(&chain_key(blue_score))?.map(|stored| decode(&stored).map(ChainBlock::from_stored)).transpose()
     }
 }
 

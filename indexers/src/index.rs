@@ -21,7 +21,7 @@ const PATIENCE: Duration = Duration::from_secs(2);
 #[derive(Debug, Clone)]
 pub struct Index {
     name: &'static str,
-    dag: Dag,
+    pub(crate) dag: Dag,
     latest: watch::Receiver<Report>,
 }
 

@@ -60,6 +60,25 @@ impl Snapshot {
         Ok(chain::contains(self.view(), self.sink(), self.find(hash)?.0)?)
     }
 
+    /// As [`is_chain_block`](Self::is_chain_block), for a block that another node may have named.
+    ///
+    /// Being behind must not look like a reorganisation. So the answer is [`QueryError::NotReached`] if the
+    /// block lacks its body, or is in the chain of a better header whose body is still to come.
+    pub fn chain_verdict(&self, hash: &Hash) -> Result<bool, QueryError> {
+        if self.is_chain_block(hash)? {
+            return Ok(true);
+        }
+        let best = &self.state().best_header.hash;
+        let is_awaited = match self.find(hash)?.1 {
+            BlockStatus::HeaderOnly => true,
+            BlockStatus::Untested | BlockStatus::UtxoValid => {
+                self.status(best)? == Some(BlockStatus::HeaderOnly) && self.is_chain_ancestor(hash, best)?
+            }
+            BlockStatus::Invalid | BlockStatus::Disqualified => false,
+        };
+        if is_awaited { Err(QueryError::NotReached(*hash)) } else { Ok(false) }
+    }
+
     /// Whether `low` is `high` or in its past.
     pub fn is_ancestor(&self, low: &Hash, high: &Hash) -> Result<bool, QueryError> {
         Ok(reachability::reaches(self.view(), &self.node(high)?, self.find(low)?.0)?)

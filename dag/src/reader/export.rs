@@ -63,7 +63,7 @@ impl Snapshot {
 
     fn export_marks(&self, cursor: &ExportCursor) -> Result<(Arc<Node>, Arc<Node>), QueryError> {
         let is_start = *cursor == ExportCursor::start(cursor.block);
-        let on_chain = |hash: &Hash| match self.is_chain_block(hash)? {
+        let on_chain = |hash: &Hash| match self.chain_verdict(hash)? {
             true => self.node(hash),
             false if is_start => Err(QueryError::NotChainBlock(*hash)),
             false => Err(QueryError::CursorUndone(*hash)),

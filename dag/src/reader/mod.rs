@@ -105,6 +105,8 @@ pub enum QueryError {
     NotInChain { low: Hash, high: Hash },
     #[error("block {0} is not in the selected chain")]
     NotChainBlock(Hash),
+    #[error("this node has not synced as far as block {0}")]
+    NotReached(Hash),
     #[error("a reorganisation has undone the cursor: block {0} has left the selected chain; start again without it")]
     CursorUndone(Hash),
     #[error("the cursor is not one that a page of this list gave")]

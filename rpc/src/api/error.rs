@@ -61,6 +61,7 @@ impl From<QueryError> for ApiError {
                 ErrorCode::NotChainBlock,
                 format!("{error}; name one that is, such as the `sink` of the node's status"),
             ),
+            QueryError::NotReached(_) => (ErrorCode::Unavailable, format!("{error}; try again later")),
             QueryError::CursorUndone(_) => (ErrorCode::CursorUndone, error.to_string()),
             QueryError::ForeignCursor => return super::cursor::foreign(),
             _ => return Self::internal(error),

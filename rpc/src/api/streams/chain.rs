@@ -69,12 +69,8 @@ impl Service {
 
 fn start(dag: &Snapshot, cursor: Option<Hash>) -> Result<Hash> {
     let Some(block) = cursor else { return Ok(dag.state().sink.hash) };
-    dag.summary(&block)?;
-    // To walk from there to the sink would look like a reorganisation.
-    if dag.status(&block)? == Some(BlockStatus::HeaderOnly) {
-        let message = format!("this node has not synced as far as block {block}; try again later");
-        return Err(ApiError::new(ErrorCode::Unavailable, message));
-    }
+    // A walk can start off the chain, but one from ahead of the sink would look like a reorganisation.
+    dag.chain_verdict(&block)?;
     Ok(block)
 }
 
