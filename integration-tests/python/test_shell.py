@@ -37,6 +37,17 @@ def test_a_failure_names_its_cause_and_prints_no_answer(node: Node) -> None:
         assert (done.returncode != 0, done.stdout, words in done.stderr) == (True, "", True), done.stderr
 
 
+def test_a_printed_transaction_is_understood_again(node: Node) -> None:
+    request = json.dumps({"hash": node.json("/v1/status")["sink"], "includeTransactions": True})
+    coinbase = json.loads(rpc(node, "GetBlock", request).stdout)["block"]["transactions"][0]
+    assert coinbase["outputs"]
+    # The pool names it by the id that it works out, so every field has arrived.
+    words = f"coinbase transaction {coinbase['verboseData']['transactionId']} cannot be added"
+    for body in [coinbase, {"transaction": coinbase, "allowOrphan": False}]:
+        assert words in rpc(node, "v1.SubmitTransaction", json.dumps(body)).stderr
+    assert "alowOrphan" in rpc(node, "v1.SubmitTransaction", json.dumps({**body, "alowOrphan": False})).stderr
+
+
 def test_a_token_comes_from_a_variable(folder: Path) -> None:
     (folder / "tokens").write_text(f"{TOKEN} read")
     with running(folder, ["--rpc-tokens=tokens"]) as node:

@@ -1,5 +1,6 @@
 //! The calls with one answer.
 
+use ghostloom::dag::Submission;
 use ghostloom::payments::Utxo;
 use ghostloom::payments::json::{RpcTransaction, SdkTransaction, SdkUtxo};
 use ghostloom::rpc::json::NamedMethod;
@@ -61,6 +62,19 @@ async fn a_transaction_is_taken_in_every_shape_and_can_be_replaced() {
     let receipt = rig.grpc().await.submit_transaction(request).await.unwrap().into_inner();
     assert_eq!(receipt.replaced_transaction_id, Some(third.id().to_string()));
     assert_eq!(rig.node.mempool().transaction(&fourth.id()).as_deref(), Some(&fourth));
+}
+
+#[tokio::test]
+async fn a_transaction_is_taken_as_kaspads_grpc_gives_it() {
+    let (rig, other) = (Rig::new().await, Rig::new().await);
+    let blocks = rig.grow(6, 0).await;
+    other.take(&blocks).await;
+    let sent = payment(&blocks[1], 500_000, |_| {});
+    let request = json!({ "hash": rig.mine(std::slice::from_ref(&sent)).await, "includeTransactions": true });
+    let mut answers = "GetBlock".parse::<NamedMethod>().unwrap().call(&rig.connector(), request).await.unwrap();
+    let printed = answers.next().await.unwrap().unwrap()["block"]["transactions"][1].take();
+    other.submit(&printed).await.success().await;
+    assert_eq!(other.node.mempool().transaction(&sent.id()).as_deref(), Some(&sent));
 }
 
 #[tokio::test]
@@ -130,6 +144,43 @@ async fn a_reorganisation_undoes_cursors_and_says_so() {
     }
     for path in [lists[1].clone(), format!("/v1/blocks/{old_sink}/acceptance")] {
         rig.open(&path).await.refused(409, "not_chain_block", "not in the selected chain").await;
+    }
+}
+
+#[tokio::test]
+async fn a_node_that_is_only_behind_reports_no_reorganisation() {
+    let (ahead, behind) = (Rig::new().await, Rig::new().await);
+    let (blocks, address) = (ahead.grow(4, 0).await, open_address(1));
+    let (block, history) = (ahead.sink(), format!("/v1/addresses/{address}/transactions"));
+    let export = format!("/v1/blocks/{block}/utxos");
+    let mut paths = vec![
+        export.clone(),
+        format!("/v1/blocks/{block}/acceptance"),
+        format!("/v1/streams/chain?once=true&cursor={block}"),
+        format!("/v1/streams/addresses?once=true&cursor={block}&addresses={address}"),
+    ];
+    for list in [history, export] {
+        paths.push(format!("{list}?cursor={}", text(&ahead.get(&format!("{list}?limit=1")).await["nextCursor"])));
+    }
+    let later = ahead.grow(4, 0).await;
+    let all_refused = async |status, code, words| {
+        for path in &paths {
+            behind.open(path).await.refused(status, code, words).await;
+        }
+    };
+    // A branch of its own, which outweighs the block but not the later ones.
+    behind.grow(6, 1).await;
+    all_refused(404, "not_found", "when this one has caught up").await;
+
+    let headers = blocks.iter().chain(&later).map(|block| Submission::Header(block.header.clone()));
+    behind.node.dag().enqueue(headers.collect()).await.await.unwrap();
+    all_refused(503, "unavailable", "has not synced as far as").await;
+    behind.take(&blocks).await;
+    all_refused(503, "unavailable", "has not synced as far as").await;
+
+    behind.take(&later).await;
+    for path in &paths {
+        assert_eq!(behind.open(path).await.status, 200, "{path}");
     }
 }
 

@@ -129,6 +129,10 @@ fn with_plain_transaction(method: &NamedMethod, mut request: Value) -> anyhow::R
         request = if request.get("transaction").is_some() { request } else { json!({ "transaction": request }) };
         let transaction = read_transaction(request["transaction"].take()).context("the transaction is malformed")?;
         request["transaction"] = ghostloom::rpc::json::transaction(&transaction);
+        // kaspad's flag has no effect over HTTP either.
+        if let Value::Object(fields) = &mut request {
+            fields.retain(|key, value| !(key == "allowOrphan" && value.is_boolean()));
+        }
     }
     Ok(request)
 }

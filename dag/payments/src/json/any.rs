@@ -14,7 +14,8 @@ const WIDE_NUMBERS: [&str; 8] =
 #[error("{0}")]
 pub struct ReadError(String);
 
-/// Reads a transaction in the RPC's shape or in the SDK's. The error names the field that is wrong.
+/// Reads a transaction in the RPC's shape, with the names of JSON or of gRPC, or in the SDK's. The error
+/// names the field that is wrong.
 ///
 /// A 64-bit number may also be a decimal string. The storage mass may be left out, and is then zero:
 /// it is part of neither the id nor what is signed, and a mempool works it out itself.
@@ -79,6 +80,15 @@ mod tests {
             json.as_object_mut().unwrap().retain(|key, _| !key.to_lowercase().contains("mass"));
             assert_eq!(read_transaction(json), Ok(sample()));
         }
+    }
+
+    #[test]
+    fn an_output_may_have_the_names_of_grpc_but_not_both() {
+        let [mut json, _] = shapes();
+        json["outputs"][0] = json!({ "amount": "7", "scriptPublicKey": { "version": 0, "scriptPublicKey": "51" } });
+        assert_eq!(read_transaction(json.clone()), Ok(sample()));
+        json["outputs"][0]["value"] = 8.into();
+        assert_eq!(read_transaction(json).unwrap_err().to_string(), "outputs[0]: duplicate field `value`");
     }
 
     #[test]

@@ -42,6 +42,7 @@ impl<'de> Deserialize<'de> for Hex {
 #[serde(deny_unknown_fields, expecting = "a script as an object with `version` and `script`")]
 pub(super) struct ScriptObject {
     version: u16,
+    #[serde(alias = "scriptPublicKey")]
     script: Hex,
 }
 

@@ -2,6 +2,8 @@
 //!
 //! A node's `verboseData` describes a transaction and is no part of it. It is carried along as it
 //! came, and only the id and the hash in it are checked.
+//!
+//! kaspad's gRPC has other names for an output's value and script. They are read, and never written.
 
 use ghostloom_types::{
     CovenantBinding, Hash, Input, Outpoint, Output, ScriptPublicKey, SubnetworkId, Transaction, TransactionId,
@@ -41,6 +43,7 @@ pub struct RpcInput {
 #[derive(Debug, Clone, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "camelCase", expecting = "an output")]
 pub struct RpcOutput {
+    #[serde(alias = "amount")]
     value: u64,
     #[serde(deserialize_with = "either_script")]
     script_public_key: ScriptPublicKey,

@@ -178,23 +178,35 @@ fn submitted_transaction() -> Value {
     }));
     let input =
         with_optional(with_optional(input, "computeBudget", whole(u16::MAX)), "utxo", or_null(reference("SdkUtxo")));
-    let output = object(json!({ "value": wide(), "scriptPublicKey": { "anyOf": [hex("{2,}"), script_object()] } }));
+    let grpc_script = object(json!({ "version": whole(u16::MAX), "scriptPublicKey": hex("*") }));
+    let script = json!({ "anyOf": [hex("{2,}"), script_object(), grpc_script] });
     let covenant = object(json!({ "authorizingInput": whole(u16::MAX), "covenantId": hex("{32}") }));
+    let output = |value: &str| {
+        with_optional(
+            object(json!({ value: wide(), "scriptPublicKey": script })),
+            "covenant",
+            or_null(covenant.clone()),
+        )
+    };
     let schema = object(json!({
         "version": whole(u16::MAX),
         "inputs": list(input),
-        "outputs": list(with_optional(output, "covenant", or_null(covenant))),
+        "outputs": list(json!({ "anyOf": [output("value"), output("amount")] })),
         "lockTime": wide(),
         "subnetworkId": hex("{20}"),
         "gas": wide(),
         "payload": hex("*"),
     }));
     let schema = with_optional(with_optional(schema, "id", or_null(hex("{32}"))), "storageMass", or_null(wide()));
-    described(schema, "A transaction as this API, Kaspa's JSON RPC or the Python SDK's `to_dict` writes it.".to_owned())
+    described(
+        schema,
+        "A transaction as this API, Kaspa's JSON RPC or gRPC, or the Python SDK's `to_dict` writes it.".to_owned(),
+    )
 }
 
 fn submission() -> Value {
     let (transaction, flag) = (reference("SubmittedTransaction"), scalar(&Kind::Bool));
-    let wrapped = with_optional(object(json!({ "transaction": transaction })), "replace", flag);
+    let wrapped = with_optional(object(json!({ "transaction": transaction })), "replace", flag.clone());
+    let wrapped = with_optional(wrapped, "allowOrphan", flag);
     json!({ "anyOf": [transaction, wrapped] })
 }
