@@ -204,7 +204,7 @@ mod tests {
     #[tokio::test(start_paused = true)]
     async fn a_slow_reader_gets_all_of_a_large_answer_over_http2_and_is_then_idle() {
         let handshake = h2::client::Builder::new()
-            .initial_window_size(PIECE_BYTES as u32)
+            .initial_window_size(PIECE_BYTES.try_into().unwrap())
             .handshake::<_, Bytes>(large_answers(Builder::http2_only));
         let (mut client, connection) = handshake.await.unwrap();
         let connection = tokio::spawn(connection);
