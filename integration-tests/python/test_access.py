@@ -103,6 +103,25 @@ def test_every_port_speaks_tls_and_no_token_is_logged(folder: Path) -> None:
     assert TOKEN not in log
 
 
+def test_the_miner_presents_a_token_over_tls(folder: Path) -> None:
+    (folder / "tokens").write_text(f"{TOKEN} read,submit")
+    (folder / "token").write_text(TOKEN)
+    make_certificate(folder, "node")
+    with running(folder, ["--rpc-tokens=tokens", *TLS]) as node:
+        command = [str(BINARY), "mine", f"--address={node.address}", f"--rpcserver={node.grpc}", "--blocks=1"]
+        command += ["--threads=1", "--mine-when-not-synced"]
+        for options, variable, status, words in [
+            (["--tls-ca=node.pem", "--token-file=token"], "overruled", 0, "accepted so far: 1"),
+            (["--tls-ca=node.pem"], TOKEN, 0, "accepted so far: 1"),
+            (["--tls-ca=node.pem"], "", 1, "set GHOSTLOOM_RPC_TOKEN"),
+            (["--tls-ca=node.pem", "--token-file=tokens"], "", 1, "without its scopes"),
+            (["--tls-ca=token"], TOKEN, 1, "holds no PEM certificate"),
+        ]:
+            env = {"GHOSTLOOM_RPC_TOKEN": variable}
+            done = subprocess.run(command + options, cwd=folder, env=env, capture_output=True, text=True, timeout=60)
+            assert (done.returncode, words in done.stdout + done.stderr) == (status, True), done
+
+
 def test_what_a_web_page_can_post_is_not_taken_for_grpc(folder: Path) -> None:
     certificate = make_certificate(folder, "node")
     with running(folder, TLS) as node:

@@ -5,9 +5,8 @@ mod flags;
 use std::ffi::OsString;
 use std::path::{Path, PathBuf};
 
-use anyhow::{Context, anyhow, bail, ensure};
+use anyhow::{Context, anyhow, bail};
 use clap::Parser;
-use ghostloom::config::read_text_file;
 use ghostloom::rpc::Connector;
 use ghostloom::runtime::{Lifeline, Runtime};
 use ghostloom::stratum::{Config, Ports};
@@ -15,6 +14,7 @@ use ghostloom::types::Network;
 
 use self::flags::Overrides;
 use crate::logging::{self, LogFiles};
+use crate::remote::{Access, read};
 use crate::{run, signals};
 
 /// Each miner takes a descriptor.
@@ -68,10 +68,6 @@ pub(crate) fn main(args: Args) -> anyhow::Result<()> {
     }
 }
 
-fn read(path: &Path) -> anyhow::Result<String> {
-    read_text_file(path).with_context(|| format!("cannot read {path:?}"))
-}
-
 /// Looks where `kaspa-stratum-bridge` does. A file that was named must exist, so it is returned all the same.
 fn find_file(named: Option<&Path>) -> Option<PathBuf> {
     let name = named.unwrap_or(Path::new("config.yaml"));
@@ -106,7 +102,8 @@ fn run_with_node(mut args: Args, path: Option<PathBuf>, config: &Config) -> anyh
 fn run_alone(args: &Args, path: Option<&Path>, mut config: Config) -> anyhow::Result<()> {
     let network = if args.testnet { Network::Testnet10 } else { Network::Mainnet };
     config.kaspad_address.get_or_insert_with(|| format!("localhost:{}", network.grpc_port()));
-    let node = connector(&config)?;
+    let access = Access { token_file: config.kaspad_token_file.clone(), tls_ca: config.kaspad_ca_file.clone() };
+    let node = access.connector(config.kaspad_address.as_deref().unwrap_or_default())?;
     let appdir = args.appdir.clone().or_else(|| Some(std::env::home_dir()?.join(".ghostloom")));
     let folder = appdir.context("there is no home folder; name another with --appdir")?.join("bridge");
     config.block_log.get_or_insert_with(|| folder.join("found-blocks.jsonl"));
@@ -117,19 +114,6 @@ fn run_alone(args: &Args, path: Option<&Path>, mut config: Config) -> anyhow::Re
     let executor =
         tokio::runtime::Builder::new_current_thread().enable_all().build().context("cannot start threads")?;
     executor.block_on(serve(config, path, node, &log_files, &folder))
-}
-
-fn connector(config: &Config) -> anyhow::Result<Connector> {
-    let mut node: Connector = config.kaspad_address.as_deref().unwrap_or_default().parse()?;
-    if let Some(path) = &config.kaspad_token_file {
-        node = node.with_token(&read(path)?).with_context(|| format!("cannot use {path:?}"))?;
-    }
-    if let Some(path) = &config.kaspad_ca_file {
-        let pem = read(path)?;
-        ensure!(pem.contains("-----BEGIN CERTIFICATE-----"), "{path:?} holds no PEM certificate");
-        node = node.with_root_certificates(pem);
-    }
-    Ok(node)
 }
 
 async fn serve(

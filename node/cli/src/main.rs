@@ -6,6 +6,7 @@ mod dev;
 mod logging;
 mod mine;
 mod miner;
+mod remote;
 mod rpc;
 mod run;
 mod signals;

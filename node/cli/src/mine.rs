@@ -2,34 +2,37 @@
 
 mod stratum;
 
-use std::net::{Ipv4Addr, SocketAddr};
 use std::num::NonZeroUsize;
 use std::time::Duration;
 
-use anyhow::Context;
+use anyhow::{Context, anyhow};
 use futures::FutureExt;
-use ghostloom::rpc::{Client, ClientError, NewBlockTemplates};
+use ghostloom::rpc::{Client, ClientError, Connector, NewBlockTemplates};
 use ghostloom::runtime::Runtime;
 use ghostloom::types::{Address, Block};
 use tokio::time::{Instant, sleep};
 
 use self::stratum::StratumMiner;
 use crate::miner::{Miner, WorkSource};
+use crate::remote::{Access, TOKEN_VARIABLE};
 use crate::{logging, signals};
 
 const RETRY_INTERVAL: Duration = Duration::from_secs(1);
 const REPORT_INTERVAL: Duration = Duration::from_secs(10);
+const GRPC_OPTIONS: [&str; 5] = ["rpcserver", "token_file", "tls_ca", "rate", "mine_when_not_synced"];
 
 #[derive(clap::Args)]
 pub(crate) struct Args {
     /// The address that rewards are paid to
     #[arg(long)]
     address: Address,
-    /// The node's gRPC address [default: 127.0.0.1, on the port of the address's network]
-    #[arg(long, value_name = "IP:PORT")]
-    rpcserver: Option<SocketAddr>,
+    /// The node's gRPC address, after grpcs:// for TLS [default: 127.0.0.1, on the port of the address's network]
+    #[arg(long, value_name = "HOST:PORT")]
+    rpcserver: Option<String>,
+    #[command(flatten)]
+    access: Access,
     /// Mine through this stratum port, as an ASIC does, and not through gRPC
-    #[arg(long, value_name = "HOST:PORT", conflicts_with_all = ["rpcserver", "rate", "mine_when_not_synced"])]
+    #[arg(long, value_name = "HOST:PORT", conflicts_with_all = GRPC_OPTIONS)]
     stratum: Option<String>,
     /// Threads to search with [default: one for each processor]
     #[arg(long, value_name = "N")]
@@ -58,16 +61,18 @@ pub(crate) fn main(args: Args) -> anyhow::Result<()> {
 }
 
 async fn mine(args: &Args) -> anyhow::Result<()> {
-    let server = args.rpcserver.unwrap_or((Ipv4Addr::LOCALHOST, args.address.network().grpc_port()).into());
     let processors = std::thread::available_parallelism().unwrap_or(NonZeroUsize::MIN);
     let threads = args.threads.map_or(processors, |threads| threads.min(processors));
     let runtime = Runtime::system().context("cannot start threads")?;
     if let Some(server) = &args.stratum {
         return StratumMiner::new(runtime, threads, &args.address).run(server, args.blocks).await;
     }
+    let local = format!("127.0.0.1:{}", args.address.network().grpc_port());
+    let server = args.access.connector(args.rpcserver.as_ref().unwrap_or(&local))?;
     let interval = args.rate.map(|rate| Duration::from_secs(1) / rate);
     let mut miner = Miner::new(runtime, threads, interval);
-    let mut node = RemoteNode { args, link: connect(server).await?, accepted: 0, reported_at: Instant::now() };
+    let mut node =
+        RemoteNode { args, link: connect(&server).await.map_err(explain)?, accepted: 0, reported_at: Instant::now() };
     tracing::info!("mining through {server}, paid to {}; threads: {threads}", args.address);
     while let Err(error) = miner.run(&mut node, args.blocks).await {
         if !matches!(error.downcast_ref(), Some(ClientError::Disconnected { .. } | ClientError::Timeout { .. })) {
@@ -76,8 +81,10 @@ async fn mine(args: &Args) -> anyhow::Result<()> {
         tracing::warn!("{error}; reconnecting");
         node.link = loop {
             sleep(RETRY_INTERVAL).await;
-            if let Ok(link) = connect(server).await {
-                break link;
+            match connect(&server).await {
+                Ok(link) => break link,
+                Err(error @ ClientError::Unauthenticated { .. }) => return Err(explain(error)),
+                Err(_) => {}
             }
         };
     }
@@ -85,8 +92,15 @@ async fn mine(args: &Args) -> anyhow::Result<()> {
     Ok(())
 }
 
-async fn connect(server: SocketAddr) -> Result<(Client, NewBlockTemplates), ClientError> {
-    let client = Client::connect(server).await?;
+fn explain(error: ClientError) -> anyhow::Error {
+    match error {
+        ClientError::Unauthenticated { .. } => anyhow!("{error}; set {TOKEN_VARIABLE} or --token-file"),
+        error => error.into(),
+    }
+}
+
+async fn connect(server: &Connector) -> Result<(Client, NewBlockTemplates), ClientError> {
+    let client = server.connect().await?;
     let templates = client.subscribe_new_block_templates().await?;
     Ok((client, templates))
 }

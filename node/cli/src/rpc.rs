@@ -1,19 +1,16 @@
 //! `ghostloom rpc` calls a method of a running node.
 
 use std::io::{self, ErrorKind, IsTerminal, Read, Write};
-use std::net::{Ipv4Addr, SocketAddr};
-use std::path::{Path, PathBuf};
+use std::path::Path;
 
 use anyhow::{Context, anyhow, ensure};
-use ghostloom::config::read_text_file;
 use ghostloom::payments::json::read_transaction;
 use ghostloom::rpc::json::{JsonError, NamedMethod};
 use ghostloom::rpc::{ClientError, Connector};
 use ghostloom::types::Network;
 use serde_json::{Value, json};
 
-/// Other users of a machine can read a command line, so no option takes the token itself.
-const TOKEN_VARIABLE: &str = "GHOSTLOOM_RPC_TOKEN";
+use crate::remote::{Access, TOKEN_VARIABLE, read};
 
 /// Four times what a node takes.
 const MAX_INPUT_BYTES: usize = 16 << 20;
@@ -42,12 +39,8 @@ pub(crate) struct Args {
     /// Call the local node of --testnet
     #[arg(long, group = "node")]
     testnet: bool,
-    /// Present the token in this file [default: the variable GHOSTLOOM_RPC_TOKEN]
-    #[arg(long, value_name = "FILE")]
-    token_file: Option<PathBuf>,
-    /// Use TLS, and trust the PEM certificates in this file in place of the system's
-    #[arg(long, value_name = "FILE")]
-    tls_ca: Option<PathBuf>,
+    #[command(flatten)]
+    access: Access,
 }
 
 pub(crate) fn main(args: Args) -> anyhow::Result<()> {
@@ -86,21 +79,9 @@ impl Args {
     fn connector(&self) -> anyhow::Result<Connector> {
         let chosen = [(self.dev, Network::Simnet), (self.devnet, Network::Devnet), (self.testnet, Network::Testnet10)];
         let network = chosen.into_iter().find_map(|(is_chosen, network)| is_chosen.then_some(network));
-        let local = SocketAddr::from((Ipv4Addr::LOCALHOST, network.unwrap_or(Network::Mainnet).grpc_port()));
-        let mut node = self.rpcserver.as_deref().map_or(Ok(local.into()), str::parse::<Connector>)?;
-        if let Some(path) = &self.tls_ca {
-            node = node.with_root_certificates(read(path)?);
-        }
-        let from_variable = || std::env::var(TOKEN_VARIABLE).ok().filter(|token| !token.is_empty());
-        match self.token_file.as_deref().map(read).transpose()?.or_else(from_variable) {
-            Some(token) => node.with_token(&token).context("give the token alone, without its scopes"),
-            None => Ok(node),
-        }
+        let local = format!("127.0.0.1:{}", network.unwrap_or(Network::Mainnet).grpc_port());
+        self.access.connector(self.rpcserver.as_ref().unwrap_or(&local))
     }
-}
-
-fn read(path: &Path) -> anyhow::Result<String> {
-    read_text_file(path).with_context(|| format!("cannot read {path:?}"))
 }
 
 fn read_request(argument: &str) -> anyhow::Result<Value> {
