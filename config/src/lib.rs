@@ -28,6 +28,7 @@
 //! # Ok::<(), ghostloom_config::ConfigError>(())
 //! ```
 
+mod agent_rule;
 mod args;
 mod declaration;
 mod error;
@@ -38,6 +39,7 @@ mod settings;
 mod sources;
 mod text_file;
 
+pub use agent_rule::AgentRule;
 pub use args::{Args, Resolved};
 pub use error::ConfigError;
 pub use settings::{

@@ -6,6 +6,7 @@ use std::num::NonZeroUsize;
 
 use ghostloom_p2p::{Enode, NativeAddress};
 
+use crate::AgentRule;
 use crate::declaration::{AnyOpt, Opt, list, number, options, switch, text};
 use crate::parse::{self, Endpoint, Preset, UserPath};
 
@@ -99,6 +100,14 @@ options! {
         CONNECT: Endpoint = list("connect", "IP[:PORT]", parse::peer).variable("CONNECTPEERS");
         /// The most inbound peers; 0 turns listening off [default: 128]
         MAXINPEERS: usize = number("maxinpeers", "N", parse::count);
+        /// Outbound peers to keep, drawn from the address book [default: 8]
+        OUTPEERS: usize = number("outpeers", "N", parse::count);
+        /// Tell peers that this node listens here
+        EXTERNALIP: Endpoint = text("externalip", "IP[:PORT]", parse::peer);
+        /// Dial all peers through this SOCKS5 proxy; excludes --discovery
+        PROXY: Endpoint = text("proxy", "IP[:PORT]", parse::peer);
+        /// Filter peers by user agent, such as reject;ver:kaspad<2.0.0; may be repeated
+        UA_RULE: AgentRule = list("ua-rule", "RULE", str::parse);
         /// Add a remark to the user agent; may be repeated
         UACOMMENT: String = list("uacomment", "TEXT", parse::comment).variable("USER_AGENT_COMMENTS");
         /// Let a peer take this much more in blocks and transactions than it gives [default: no limit]
@@ -134,12 +143,6 @@ options! {
     }
 
     "Options of kaspad that have no effect in this release" {
-        /// Outbound peers to find and keep
-        OUTPEERS: usize = number("outpeers", "N", parse::count).warn_if(|count| *count > 0);
-        /// The address to advertise
-        EXTERNALIP: Endpoint = text("externalip", "IP[:PORT]", parse::endpoint).warn();
-        /// Filter peers by user agent
-        UA_RULE: () = list("ua-rule", "RULE", parse::user_agent_rule).warn();
         /// Ask no DNS seeds (none are asked)
         NODNSSEED: bool = switch("nodnsseed");
         /// Map no ports (none are mapped)

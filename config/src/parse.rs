@@ -184,26 +184,6 @@ pub(crate) fn log_filter(text: &str) -> Result<String, String> {
     Ok(items.collect::<Result<Vec<_>, _>>()?.join(","))
 }
 
-pub(crate) fn user_agent_rule(text: &str) -> Result<(), String> {
-    let matcher = text.split_once(';').filter(|(action, _)| matches!(action.trim(), "allow" | "reject"));
-    match matcher.and_then(|(_, matcher)| matcher.split_once(':')).map(|(kind, rest)| (kind.trim(), rest.trim())) {
-        Some(("regex" | "reg", pattern)) => regex_syntax::parse(pattern).map(drop).map_err(|error| match error {
-            regex_syntax::Error::Parse(error) => format!("bad pattern: {}", error.kind()),
-            regex_syntax::Error::Translate(error) => format!("bad pattern: {}", error.kind()),
-            _ => "bad pattern".into(),
-        }),
-        Some(("ver", comparison)) => version_comparison(comparison),
-        _ => Err("expected allow; or reject; and then regex:PATTERN or a comparison such as ver:kaspad>=1.1.0".into()),
-    }
-}
-
-fn version_comparison(text: &str) -> Result<(), String> {
-    let parts = ["<=", ">=", "==", "<", ">"].into_iter().find_map(|operator| text.split_once(operator));
-    let (_, version) =
-        parts.filter(|(name, _)| !name.is_empty()).ok_or("expected a name, one of < <= > >= ==, and a version")?;
-    semver::Version::parse(version.trim()).map(drop).map_err(|error| format!("bad version: {error}"))
-}
-
 #[cfg(test)]
 mod tests {
     use super::*;
@@ -274,23 +254,6 @@ mod tests {
         ];
         for (text, expected) in cases {
             assert_eq!(log_filter(text), expected, "{text}");
-        }
-    }
-
-    #[test]
-    fn user_agent_rules_are_checked_to_the_end() {
-        let no_rule = "expected allow; or reject; and then regex:PATTERN or a comparison such as ver:kaspad>=1.1.0";
-        let cases = [
-            ("allow;regex:(^|/)kaspad:", Ok(())),
-            ("reject;ver:kaspad<=1.1.1", Ok(())),
-            ("deny;regex:a", Err(no_rule)),
-            ("allow;name:a", Err(no_rule)),
-            ("allow;regex:(", Err("bad pattern: unclosed group")),
-            ("allow;ver:<1.0.0", Err("expected a name, one of < <= > >= ==, and a version")),
-            ("allow;ver:a<1", Err("bad version: unexpected end of input while parsing major version number")),
-        ];
-        for (text, expected) in cases {
-            assert_eq!(user_agent_rule(text), expected.map_err(str::to_owned), "{text}");
         }
     }
 }

@@ -15,6 +15,8 @@ use crate::{
     StratumSettings, TlsSettings, options, text_file,
 };
 
+const SOCKS_PORT: u16 = 1080;
+
 pub(crate) fn resolve(flags: Layer, env: &Environment) -> Result<Resolved, Fault> {
     let given = Given { values: Layer::merge(vec![env.layer()?, flags])?, home: env.home() }.over_config_file()?;
     Ok(Resolved { settings: given.settings()?, warnings: env.near_misses().chain(given.unmet_wishes()).collect() })
@@ -160,8 +162,14 @@ impl Given<'_> {
             return Err(self.conflict(&options::CONNECT, &options::ADDPEER));
         }
         let max_inbound = if is_closed { 0 } else { values.get(&options::MAXINPEERS).unwrap_or(default.max_inbound) };
+        let listen = addresses(&options::LISTEN).next().or(default.listen).filter(|_| max_inbound > 0);
+        let own_port = listen.map(|address| address.port()).filter(|&port| port != 0).unwrap_or(network.p2p_port());
         Ok(P2pSettings {
-            listen: addresses(&options::LISTEN).next().or(default.listen).filter(|_| max_inbound > 0),
+            listen,
+            target_peers: if is_closed { 0 } else { values.get(&options::OUTPEERS).unwrap_or(default.target_peers) },
+            external_address: values.get(&options::EXTERNALIP).map(|endpoint| endpoint.or_port(own_port)),
+            proxy: values.get(&options::PROXY).map(|endpoint| endpoint.or_port(SOCKS_PORT)),
+            agent_rules: values.all(&options::UA_RULE).collect(),
             permanent_peers: addresses(&options::CONNECT).chain(addresses(&options::ADDPEER)).collect(),
             max_inbound,
             user_agent_comments: values.all(&options::UACOMMENT).collect(),
@@ -175,7 +183,11 @@ impl Given<'_> {
         // A node that is to take no other peers does by default not look for any, or listen.
         let is_open = values.get(&options::CONNECT).is_none();
         let discovery = values.get(&options::DISCOVERY).map(|endpoint| endpoint.or_port(native_port(network)));
-        let discovery = discovery.or(default.discovery.filter(|_| is_open));
+        let is_direct = values.get(&options::PROXY).is_none();
+        if discovery.is_some() && !is_direct {
+            return Err(self.conflict(&options::PROXY, &options::DISCOVERY));
+        }
+        let discovery = discovery.or(default.discovery.filter(|_| is_open && is_direct));
         if discovery.is_none() && values.get(&options::BOOTNODE).is_some() {
             return Err(Fault::at(values.origin(&options::BOOTNODE), "needs discovery beside it"));
         }

@@ -7,6 +7,8 @@ use std::path::{Path, PathBuf};
 use ghostloom_p2p::{Enode, NativeAddress};
 use ghostloom_types::{Network, Params};
 
+use crate::AgentRule;
+
 const DEV_STRATUM_PORT: u16 = 5555;
 
 /// Everything that a node is told at its start.
@@ -127,6 +129,14 @@ pub struct P2pSettings {
     pub permanent_peers: Vec<SocketAddr>,
     /// The most inbound peers at once.
     pub max_inbound: usize,
+    /// The outbound peers to keep beside the permanent ones, drawn from the address book.
+    pub target_peers: usize,
+    /// The address that peers are told of.
+    pub external_address: Option<SocketAddr>,
+    /// The SOCKS5 proxy through which both links dial. It excludes discovery.
+    pub proxy: Option<SocketAddr>,
+    /// Which peers are taken, by their user agent.
+    pub agent_rules: Vec<AgentRule>,
     /// Remarks that peers see in the user agent.
     pub user_agent_comments: Vec<String>,
     /// How many more bytes of blocks and transactions a peer may take than it gives; `None` for no limit.
@@ -194,6 +204,10 @@ impl Settings {
                 listen: Some((Ipv4Addr::UNSPECIFIED, network.p2p_port()).into()),
                 permanent_peers: Vec::new(),
                 max_inbound: 128,
+                target_peers: 8,
+                external_address: None,
+                proxy: None,
+                agent_rules: Vec::new(),
                 user_agent_comments: Vec::new(),
                 debt_limit_bytes: None,
                 refill_bytes: 1 << 20,
@@ -227,6 +241,7 @@ impl Settings {
         settings.rpc.allow_unsafe = true;
         settings.rpc.allow_unsynced_mining = true;
         settings.p2p.listen = Some((Ipv4Addr::LOCALHOST, Network::Simnet.p2p_port()).into());
+        settings.p2p.target_peers = 0;
         settings.native.listen = Some((Ipv4Addr::LOCALHOST, native_port(Network::Simnet)).into());
         settings.native.discovery = settings.native.listen;
         settings

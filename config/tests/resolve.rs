@@ -159,10 +159,11 @@ fn only_a_wish_that_goes_unmet_is_warned_of() {
         --sanity --enable-mainnet-mining --rocksdb-preset=default --max-tracked-addresses=0";
     assert_eq!(run_with(met, "wrpc-verbose = true\nua-rule = []").unwrap().warnings, [""; 0]);
 
-    let unmet = "KASPAD_OUTPEERS=8 -C FILE --ua-rule=allow;regex:a --ua-rule=allow;regex:b";
-    let origins = ["variable KASPAD_OUTPEERS", "file 'FILE', line 1, key externalip", "flag --ua-rule"];
+    let unmet = "KASPAD_PERF_METRICS=true -C FILE --rocksdb-preset=hdd";
+    let origins =
+        ["file 'FILE', line 1, key retention-period-days", "flag --rocksdb-preset", "variable KASPAD_PERF_METRICS"];
     let expected = origins.map(|origin| format!("{origin} has no effect in this release"));
-    assert_eq!(run_with(unmet, "externalip = '127.0.0.1'").unwrap().warnings, expected);
+    assert_eq!(run_with(unmet, "retention-period-days = 3").unwrap().warnings, expected);
 }
 
 #[test]
@@ -175,6 +176,16 @@ fn a_variable_that_nearly_names_an_option_is_warned_of() {
     for (name, advice) in cases {
         assert_eq!(run(&format!("{name}=x")).unwrap().warnings, [format!("variable {name} is ignored: {advice}")]);
     }
+}
+
+#[test]
+fn ports_and_targets_follow_from_the_other_options() {
+    let Settings { p2p, native, .. } = settings("--dev --listen=127.0.0.1:7 --externalip=192.0.2.1 --proxy=127.0.0.1");
+    assert_eq!((p2p.external_address, p2p.proxy), (Some(address("192.0.2.1:7")), Some(address("127.0.0.1:1080"))));
+    assert_eq!(native.discovery, None);
+    let targets =
+        ["--simnet", "--dev", "--outpeers=3", "--outpeers=3 --connect=::1"].map(|line| settings(line).p2p.target_peers);
+    assert_eq!(targets, [8, 0, 3, 0]);
 }
 
 #[test]
@@ -229,6 +240,7 @@ fn faults_in_flags_and_variables_name_their_origin() {
         ("KASPAD_DEVNET=true --simnet", "flag --simnet cannot be used together with variable KASPAD_DEVNET"),
         ("--logdir=a --nologfiles", "flag --logdir cannot be used together with flag --nologfiles"),
         ("--connect=::1 --addpeer=::1", "flag --connect cannot be used together with flag --addpeer"),
+        ("--proxy=::1 --discovery=::1", "flag --proxy cannot be used together with flag --discovery"),
         ("--rpc-tls-key=a", "flag --rpc-tls-key: needs rpc-tls-cert beside it"),
         (
             "--native-peer=/ip4/127.0.0.1/tcp/0",

@@ -4,9 +4,9 @@ use std::net::SocketAddr;
 use std::path::PathBuf;
 use std::{fmt, io};
 
-use ghostloom_config::Settings;
+use ghostloom_config::{AgentRule, P2pSettings, Settings};
 use ghostloom_dag::{Dag, OpenError, StoreOptions};
-use ghostloom_kaspa::Kaspa;
+use ghostloom_kaspa::{Kaspa, KaspaOptions};
 use ghostloom_mempool::{Mempool, MempoolOptions};
 use ghostloom_p2p::TooManyDials;
 use ghostloom_rpc::NodeParts;
@@ -84,8 +84,14 @@ impl NodeBuilder {
         let stored = network::Stored::open(settings, &runtime).await?;
         let mempool = Mempool::start(dag.clone(), mempool_options(settings), &runtime, &lifeline).await;
         let mempool = parts.add(mempool.map_err(StartError::Thread)?);
-        let kaspa =
-            Kaspa::start(dag.clone(), mempool.clone(), stored.book.clone(), user_agent(settings), &runtime, &lifeline);
+        let kaspa = Kaspa::start(
+            dag.clone(),
+            mempool.clone(),
+            stored.book.clone(),
+            kaspa_options(&settings.p2p),
+            &runtime,
+            &lifeline,
+        );
         let kaspa = parts.add(kaspa.await.map_err(StartError::Thread)?);
         let indexes = self.indexes.start(settings, &dag, &store, &runtime, parts)?;
         let context = Context {
@@ -141,10 +147,13 @@ fn mempool_options(settings: &Settings) -> MempoolOptions {
     options
 }
 
-fn user_agent(settings: &Settings) -> String {
-    let comments = &settings.p2p.user_agent_comments;
+fn kaspa_options(settings: &P2pSettings) -> KaspaOptions {
+    let (comments, rules) = (&settings.user_agent_comments, settings.agent_rules.clone());
     let comments = if comments.is_empty() { String::new() } else { format!("({})", comments.join("; ")) };
-    format!("/ghostloom:{}{comments}/", env!("CARGO_PKG_VERSION"))
+    let mut options = KaspaOptions::new(format!("/ghostloom:{}{comments}/", env!("CARGO_PKG_VERSION")));
+    options.external_address = settings.external_address;
+    options.admits = Box::new(move |agent| AgentRule::admit(&rules, agent));
+    options
 }
 
 impl fmt::Debug for NodeBuilder {

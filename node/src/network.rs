@@ -92,7 +92,7 @@ impl Wanted {
     pub(crate) fn bind(mut self, settings: &Settings) -> Result<Bound, StartError> {
         let (link, p2p_address) =
             self.link.take().map_or_else(|| kaspad_link(&settings.p2p), |link| Ok((link, None)))?;
-        Ok(Bound { wanted: self, link, native: native_link(&settings.native)?, p2p_address })
+        Ok(Bound { wanted: self, link, native: native_link(&settings.native, settings.p2p.proxy)?, p2p_address })
     }
 }
 
@@ -126,7 +126,8 @@ impl Bound {
         let Wanted { protocols, kaspa_hooks, .. } = self.wanted;
         let kaspa = kaspa_hooks.into_iter().fold(context.kaspa.protocol(), |protocol, add| add(protocol));
         let kaspa = kaspa.priced(kaspa_terms(&settings.p2p)).build(&ledgers);
-        let mut peers = Peers::builder().link(self.link).native(self.native.identity(identity)).book(book);
+        let peers = Peers::builder().link(self.link).target_peers(settings.p2p.target_peers);
+        let mut peers = peers.native(self.native.identity(identity)).book(book);
         for protocol in std::iter::once(kaspa).chain(protocols.into_iter().map(|make| make(context))) {
             peers = peers.protocol(protocol.map_err(cannot_start)?);
         }
@@ -145,6 +146,9 @@ impl Bound {
 
 fn kaspad_link(settings: &P2pSettings) -> Result<(Arc<dyn Link>, Option<SocketAddr>), StartError> {
     let mut link = KaspadLink::new(KaspaSpec::MAX_MESSAGE_BYTES);
+    if let Some(proxy) = settings.proxy {
+        link = link.proxy(proxy);
+    }
     if let Some(address) = settings.listen {
         link = link.listen(address, settings.max_inbound).map_err(cannot_listen("peers", address))?;
     }
@@ -152,9 +156,12 @@ fn kaspad_link(settings: &P2pSettings) -> Result<(Arc<dyn Link>, Option<SocketAd
     Ok((Arc::new(link), address))
 }
 
-fn native_link(settings: &NativeSettings) -> Result<NativeLink, StartError> {
+fn native_link(settings: &NativeSettings, proxy: Option<SocketAddr>) -> Result<NativeLink, StartError> {
     let client_id = ClientId::new("Ghostloom", env!("CARGO_PKG_VERSION"));
     let mut link = NativeLink::default().client_id(client_id).target_peers(settings.target_peers);
+    if let Some(proxy) = proxy {
+        link = link.proxy(proxy);
+    }
     if let Some(address) = settings.listen {
         link = link.listen(address, settings.max_inbound).map_err(cannot_listen("native peers", address))?;
     }

@@ -57,7 +57,8 @@ impl Lab {
 
     pub(crate) async fn node_with(&self, number: u8, change: impl FnOnce(&mut Settings)) -> Node {
         let mut settings = Settings::new(Network::Simnet, self.folder.path().join(number.to_string()));
-        settings.rpc.listen = None;
+        // A test lays its network out itself.
+        (settings.rpc.listen, settings.p2p.target_peers) = (None, 0);
         change(&mut settings);
         let builder = Node::builder().runtime(Runtime::inline(self.clock.clone(), number.into()));
         builder.link(self.network.link(address(number), &[KaspaSpec::NAME])).start(settings).await.unwrap()

@@ -3,6 +3,7 @@
 
 mod bad_peers;
 mod bans;
+mod finding;
 mod grpc;
 mod in_step;
 mod indexes;

@@ -14,6 +14,7 @@ pub(crate) fn settings(folder: &Path) -> Settings {
     let (mut settings, any_port) =
         (Settings::new(Network::Simnet, folder), Some(SocketAddr::from(([127, 0, 0, 1], 0))));
     (settings.rpc.listen, settings.p2p.listen, settings.rpc.allow_unsynced_mining) = (any_port, any_port, true);
+    settings.p2p.target_peers = 0;
     settings
 }
 

@@ -99,6 +99,11 @@ impl AddressBook {
         self.with(|register, now_ms| register.on_reached(address, now_ms));
     }
 
+    /// Each address with the number of dials in a row that have failed.
+    pub(crate) fn with_failures(&self) -> Vec<(SocketAddr, u8)> {
+        self.with(|register, _| register.addresses().collect())
+    }
+
     pub(crate) fn note_failure(&self, address: SocketAddr) {
         self.with(|register, now_ms| register.on_failed(address, now_ms));
     }

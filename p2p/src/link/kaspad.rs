@@ -44,6 +44,7 @@ const RECEIVE_WINDOW: u32 = 2 << 20;
 #[derive(Debug)]
 pub struct KaspadLink {
     max_message_bytes: usize,
+    proxy: Option<SocketAddr>,
     /// With the most connections that it may have open.
     listener: Mutex<Option<(Listener, usize)>>,
 }
@@ -51,7 +52,13 @@ pub struct KaspadLink {
 impl KaspadLink {
     /// A link that only dials. A message over `max_message_bytes`, also after unpacking, ends its connection.
     pub fn new(max_message_bytes: usize) -> Self {
-        Self { max_message_bytes, listener: Mutex::new(None) }
+        Self { max_message_bytes, proxy: None, listener: Mutex::new(None) }
+    }
+
+    /// Dials through this SOCKS5 proxy.
+    #[must_use]
+    pub fn proxy(self, proxy: SocketAddr) -> Self {
+        Self { proxy: Some(proxy), ..self }
     }
 
     /// Binds a port too. Beyond `max_connections`, further ones are closed as they arrive. So are
@@ -69,7 +76,7 @@ impl KaspadLink {
 
 impl Link for KaspadLink {
     fn dial(&self, address: SocketAddr) -> BoxFuture<'static, Result<Connection, LinkError>> {
-        let dial = dial(address, self.max_message_bytes);
+        let dial = dial(address, self.proxy, self.max_message_bytes);
         async { timeout(OPEN_TIMEOUT, dial).await.unwrap_or(Err(LinkError::TimedOut)) }.boxed()
     }
 
@@ -87,9 +94,12 @@ impl Link for KaspadLink {
     }
 }
 
-async fn dial(address: SocketAddr, max_message_bytes: usize) -> Result<Connection, LinkError> {
-    let socket = TcpStream::connect(address).await.map_err(LinkError::transport)?;
-    socket.set_nodelay(true).map_err(LinkError::transport)?;
+async fn dial(
+    address: SocketAddr,
+    proxy: Option<SocketAddr>,
+    max_message_bytes: usize,
+) -> Result<Connection, LinkError> {
+    let socket = super::route::connect(address, proxy).await?;
     let (tasks, open) = Tasks::new();
     let mut http = hyper::client::conn::http2::Builder::new(tasks.clone());
     http.initial_stream_window_size(RECEIVE_WINDOW).initial_connection_window_size(RECEIVE_WINDOW);

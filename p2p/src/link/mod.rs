@@ -7,6 +7,7 @@ pub(crate) mod kaspad;
 mod listener;
 pub(crate) mod memory;
 pub(crate) mod native;
+mod route;
 mod slots;
 
 use std::fmt;

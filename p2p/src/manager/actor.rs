@@ -15,6 +15,7 @@ use tokio::time::Instant;
 
 use super::backoff::Backoff;
 use super::dialler::{Dialler, Source};
+use super::outbound::Outbound;
 use crate::discovery::Discovery;
 use crate::link::native::Endpoint;
 use crate::link::native::gossip::Rumour;
@@ -33,7 +34,7 @@ pub(super) const MAX_DIALS: usize = 512;
 /// How often new addresses are saved.
 const SAVE_INTERVAL: Duration = Duration::from_secs(60);
 
-/// How often the dialler looks for peers, while it has too few.
+/// How often a link looks for peers, while it has too few.
 const SEARCH_INTERVAL: Duration = Duration::from_secs(1);
 
 /// An address, and the link that it is on.
@@ -75,6 +76,7 @@ pub(super) struct Manager {
     pub(super) roster: Roster,
     pub(super) discovery: Option<Discovery>,
     pub(super) dialler: Dialler,
+    pub(super) outbound: Outbound,
     pub(super) dials: BTreeMap<Target, DialState>,
     pub(super) last_id: u64,
     pub(super) rng: StdRng,
@@ -99,7 +101,8 @@ impl Actor for Manager {
         ctx.run_interval(SAVE_INTERVAL, |manager, ctx| {
             ctx.spawn(save_or_warn(manager.book.clone()).into_actor(manager));
         });
-        ctx.run_interval(SEARCH_INTERVAL, Self::search);
+        ctx.run_interval(SEARCH_INTERVAL, Self::search_native);
+        ctx.run_interval(SEARCH_INTERVAL, Self::search_book);
         ctx.spawn(self.lifeline.stopping().into_actor(self).map(|(), manager, ctx| manager.stop_when_alone(ctx)));
     }
 }
@@ -177,7 +180,7 @@ impl Manager {
     }
 
     /// Runs a connection, or says why not. Either way, `then` is called with its age when it is over.
-    fn launch(
+    pub(super) fn launch(
         &mut self,
         connection: Connection,
         direction: Direction,
@@ -204,7 +207,7 @@ impl Manager {
         outcome
     }
 
-    fn dial(&self, target: Target) -> BoxFuture<'static, Result<Connection, LinkError>> {
+    pub(super) fn dial(&self, target: Target) -> BoxFuture<'static, Result<Connection, LinkError>> {
         let refuse = |cause: &str| ready(Err(LinkError::transport(cause))).boxed();
         match (target, &self.link) {
             _ if self.book.is_banned(target.socket().ip()) => refuse("it is banned"),
@@ -247,29 +250,6 @@ impl Manager {
         };
         let wait = state.backoff.next_wait(lasted, &mut self.rng);
         ctx.run_later(wait, move |manager, ctx| manager.dial_requested(target, ctx));
-    }
-
-    fn search(&mut self, ctx: &mut Context<Self>) {
-        if !self.dialler.wants_more() {
-            return;
-        }
-        let (now, discovered) = (Instant::now(), self.discovery.iter().flat_map(Discovery::nodes));
-        self.dialler.learn(Source::Discovery, discovered.map(NativeAddress::from), now);
-        let is_connected = |address: &NativeAddress| address.node_id.is_some_and(|id| self.roster.find(&id).is_some());
-        for address in self.dialler.pick(is_connected, now, &mut self.rng) {
-            let release = move |manager: &mut Self, lasted, _: &mut Context<Self>| {
-                manager.dialler.release(&address, lasted, Instant::now(), &mut manager.rng);
-            };
-            ctx.spawn(self.dial(Target::Native(address)).into_actor(self).map(
-                move |dialled, manager, ctx| match dialled {
-                    Ok(connection) => drop(manager.launch(connection, Direction::Outbound, ctx, release)),
-                    Err(error) => {
-                        tracing::debug!("cannot connect to {address}: {error}");
-                        release(manager, Duration::ZERO, ctx);
-                    }
-                },
-            ));
-        }
     }
 
     /// A stopping manager stays until every peer has been told.

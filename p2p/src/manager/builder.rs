@@ -12,6 +12,7 @@ use ghostloom_runtime::{Lifeline, Runtime};
 
 use super::actor::Manager;
 use super::dialler::Dialler;
+use super::outbound::Outbound;
 use crate::peer::roster::Roster;
 use crate::protocol::Offer;
 use crate::traffic::Meter;
@@ -22,6 +23,7 @@ use crate::{AddressBook, Identity, Link, NativeAddress, NativeLink, Peers, Proto
 #[must_use]
 pub struct PeersBuilder {
     link: Option<Arc<dyn Link>>,
+    target_peers: usize,
     native: NativeLink,
     protocols: Vec<Arc<dyn Protocol>>,
     book: Option<AddressBook>,
@@ -31,6 +33,11 @@ impl PeersBuilder {
     /// Adds a link beside the native one, such as kaspad's.
     pub fn link(self, link: Arc<dyn Link>) -> Self {
         Self { link: Some(link), ..self }
+    }
+
+    /// Keeps this many outbound peers on that link, drawn from the address book. By default, none.
+    pub fn target_peers(self, target_peers: usize) -> Self {
+        Self { target_peers, ..self }
     }
 
     /// Sets the native link up.
@@ -53,7 +60,7 @@ impl PeersBuilder {
     ///
     /// The second value resolves when the peers have been told, the book is saved and the ports are free.
     pub async fn start(self, runtime: &Runtime, lifeline: &Lifeline) -> io::Result<(Peers, BoxFuture<'static, ()>)> {
-        let Self { link, mut native, protocols, book } = self;
+        let Self { link, target_peers, mut native, protocols, book } = self;
         let offer = Offer::new(protocols).map_err(|error| io::Error::new(io::ErrorKind::InvalidInput, error))?;
         let identity = native.identity.take().unwrap_or_else(|| Identity::generate(runtime));
         let (roster, (rumours, heard), node_id) = (Roster::default(), mpsc::channel(0), identity.node_id());
@@ -82,6 +89,7 @@ impl PeersBuilder {
                     roster: roster.clone(),
                     discovery: discovery.clone(),
                     dialler,
+                    outbound: Outbound::new(target_peers),
                     dials: BTreeMap::new(),
                     last_id: 0,
                     rng,

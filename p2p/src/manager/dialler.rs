@@ -11,6 +11,7 @@ use rand::Rng;
 use rand::seq::SliceRandom;
 use tokio::time::Instant;
 
+use super::MAX_DIALS_PER_SUBNET;
 use super::backoff::Backoff;
 use crate::discovery::scope::subnet;
 use crate::{NativeAddress, origin_of};
@@ -19,8 +20,6 @@ use crate::{NativeAddress, origin_of};
 const MAX_DISCOVERED: usize = 512;
 const MAX_PER_PEER: usize = 64;
 const MAX_RUMOURED: usize = 1024;
-
-const MAX_DIALS_PER_SUBNET: usize = 2;
 
 /// An address is forgotten after this many short or failed connections in a row.
 const MAX_FAILURES: u32 = 8;

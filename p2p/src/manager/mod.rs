@@ -1,10 +1,12 @@
 //! The peer manager: accepts connections, dials requested addresses, redials permanent ones and keeps
-//! a target number of native peers. It keeps banned IPs out, and saves the address book.
+//! a target number of peers on each link. It keeps banned IPs out, and saves the address book.
 
 mod actor;
 mod backoff;
 pub(crate) mod builder;
 mod dialler;
+mod outbound;
+mod search;
 
 use std::net::{IpAddr, SocketAddr};
 
@@ -17,6 +19,9 @@ use crate::discovery::Discovery;
 use crate::peer::roster::Roster;
 use crate::traffic::Meter;
 use crate::{AddressBook, BanError, ConnectedPeer, LinkError, NativeAddress, PeerId, PeerInfo, Traffic};
+
+/// On each link, the most peers that we choose for ourselves in one public subnet.
+const MAX_DIALS_PER_SUBNET: usize = 2;
 
 /// A running peer manager. Clones share it.
 #[derive(Debug, Clone)]

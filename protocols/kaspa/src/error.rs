@@ -19,6 +19,8 @@ pub(crate) enum PeerError {
     TooManyHandshakes,
     #[error("network mismatch: this node is on {ours}, the peer on {theirs:?}")]
     WrongNetwork { ours: String, theirs: String },
+    #[error("peer user agent rejected: {0:?}")]
+    UnwantedAgent(String),
     #[error("protocol version {found} is older than {min}")]
     OldVersion { found: u32, min: u32 },
     #[error("it closed the connection, saying {0:?}")]
@@ -73,9 +75,11 @@ impl PeerError {
             Self::Duplicate => DisconnectReason::AlreadyConnected,
             Self::Loopback => DisconnectReason::ConnectedToSelf,
             Self::TooManyHandshakes => DisconnectReason::TooManyPeers,
-            Self::WrongNetwork { .. } | Self::OldVersion { .. } | Self::FinalityConflict(_) | Self::NeedsProof => {
-                DisconnectReason::UselessPeer
-            }
+            Self::WrongNetwork { .. }
+            | Self::UnwantedAgent(_)
+            | Self::OldVersion { .. }
+            | Self::FinalityConflict(_)
+            | Self::NeedsProof => DisconnectReason::UselessPeer,
             Self::Timeout(_) | Self::Protocol(Error::Write(LinkError::NotReading)) => DisconnectReason::Timeout,
             Self::Unexpected(_) | Self::Malformed(_) | Self::WrongBlock { .. } => DisconnectReason::ProtocolBreach,
             Self::Rejected(reason) if reason == DUPLICATE => DisconnectReason::AlreadyConnected,

@@ -16,6 +16,7 @@ use ghostloom_types::Block;
 use rand::RngExt;
 use uuid::Uuid;
 
+use crate::KaspaOptions;
 use crate::coordinator::{Coordinator, Mined};
 use crate::handshake::Lobby;
 use crate::roster::{PeerStatus, Roster};
@@ -39,7 +40,7 @@ pub(crate) struct Shared {
     pub(crate) runtime: Runtime,
     pub(crate) lifeline: Lifeline,
     pub(crate) node_id: Uuid,
-    pub(crate) user_agent: String,
+    pub(crate) options: KaspaOptions,
     pub(crate) lobby: Lobby,
     pub(crate) roster: Roster,
     pub(crate) announcements: Ring,
@@ -53,7 +54,7 @@ impl Kaspa {
         dag: Dag,
         mempool: Mempool,
         book: AddressBook,
-        user_agent: String,
+        options: KaspaOptions,
         runtime: &Runtime,
         lifeline: &Lifeline,
     ) -> io::Result<(Self, BoxFuture<'static, ()>)> {
@@ -68,7 +69,7 @@ impl Kaspa {
             dag,
             mempool,
             book,
-            user_agent,
+            options,
         });
         let (for_blocks, for_transactions) = (Arc::clone(&shared), Arc::clone(&shared));
         let (coordinator, blocks_ended) =

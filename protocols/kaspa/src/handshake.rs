@@ -1,6 +1,7 @@
 //! The handshake. Both sides do the same, whoever dialled.
 
-use std::net::IpAddr;
+use std::fmt;
+use std::net::{IpAddr, SocketAddr};
 use std::time::Duration;
 
 use ghostloom_protocols::Peer;
@@ -14,6 +15,30 @@ use crate::wire::{KaspaSpec, Message, Version};
 const VERSION_TIMEOUT: Duration = Duration::from_secs(4);
 const READY_TIMEOUT: Duration = Duration::from_secs(8);
 const MAX_HANDSHAKES_PER_IP: usize = 16;
+
+/// How a node introduces itself, and whom it takes.
+#[non_exhaustive]
+pub struct KaspaOptions {
+    /// Its software, such as `/name:1.0.0/`.
+    pub user_agent: String,
+    /// Where peers are told that it listens.
+    pub external_address: Option<SocketAddr>,
+    /// Whether a peer with this user agent is taken.
+    pub admits: Box<dyn Fn(&str) -> bool + Send + Sync>,
+}
+
+impl KaspaOptions {
+    /// Names no address, and takes every peer.
+    pub fn new(user_agent: String) -> Self {
+        Self { user_agent, external_address: None, admits: Box::new(|_| true) }
+    }
+}
+
+impl fmt::Debug for KaspaOptions {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("KaspaOptions").field("user_agent", &self.user_agent).finish_non_exhaustive()
+    }
+}
 
 /// The IP of each inbound handshake under way. A silent one holds a connection for seconds at no cost
 /// to the peer, so no IP may have many.

@@ -33,4 +33,5 @@ mod transactions;
 pub mod wire;
 
 pub use handle::Kaspa;
+pub use handshake::KaspaOptions;
 pub use roster::PeerStatus;

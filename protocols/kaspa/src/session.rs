@@ -85,6 +85,9 @@ impl Sessions {
         let is_inbound = info.direction == Direction::Inbound;
         let visit = is_inbound.then(|| shared.lobby.enter(info.address.ip())).transpose()?;
         let theirs = handshake::exchange_versions(peer, self.version()).await?;
+        if !(shared.options.admits)(&theirs.user_agent) {
+            return Err(PeerError::UnwantedAgent(theirs.user_agent));
+        }
         let (user_agent, claimed_address) = (theirs.user_agent.clone(), theirs.address);
         let _seat = shared.roster.join(info, theirs, shared.runtime.clock().now_ms().cast_signed())?;
         handshake::exchange_ready(peer).await?;
@@ -122,9 +125,9 @@ impl Sessions {
         Version {
             protocol_version: KaspaSpec::VERSION,
             timestamp_ms: self.shared.runtime.clock().now_ms().cast_signed(),
-            address: None,
+            address: self.shared.options.external_address,
             id: self.shared.node_id,
-            user_agent: self.shared.user_agent.clone(),
+            user_agent: self.shared.options.user_agent.clone(),
             network: self.shared.dag.params().network.handshake_name(),
         }
     }

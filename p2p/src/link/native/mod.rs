@@ -23,7 +23,6 @@ use futures::StreamExt;
 use futures::channel::mpsc;
 use futures::stream::BoxStream;
 use ghostloom_wire::{ClientId, Enode, Hello};
-use tokio::net::TcpStream;
 use tokio_util::compat::TokioAsyncReadCompatExt;
 
 pub(crate) use self::endpoint::Endpoint;
@@ -49,6 +48,7 @@ pub struct NativeLink {
     pub(crate) discovery: Option<(DiscoveryServer, Vec<Enode>)>,
     pub(crate) target_peers: usize,
     client_id: ClientId,
+    proxy: Option<SocketAddr>,
     listener: Option<Listener>,
     max_inbound: usize,
 }
@@ -56,7 +56,15 @@ pub struct NativeLink {
 impl Default for NativeLink {
     fn default() -> Self {
         let client_id = ClientId::new("Ghostloom", env!("CARGO_PKG_VERSION"));
-        Self { identity: None, discovery: None, target_peers: 8, client_id, listener: None, max_inbound: 0 }
+        Self {
+            identity: None,
+            discovery: None,
+            target_peers: 8,
+            client_id,
+            proxy: None,
+            listener: None,
+            max_inbound: 0,
+        }
     }
 }
 
@@ -75,6 +83,11 @@ impl NativeLink {
     /// Uses this key in place of a new one.
     pub fn identity(self, identity: Identity) -> Self {
         Self { identity: Some(identity), ..self }
+    }
+
+    /// Dials through this SOCKS5 proxy. Discovery cannot use one, so the two together stop the start.
+    pub fn proxy(self, proxy: SocketAddr) -> Self {
+        Self { proxy: Some(proxy), ..self }
     }
 
     /// Names the software in the Hello.
@@ -98,6 +111,9 @@ impl NativeLink {
         roster: Roster,
         rumours: mpsc::Sender<Rumour>,
     ) -> io::Result<Arc<Endpoint>> {
+        if self.proxy.is_some() && self.discovery.is_some() {
+            return Err(io::Error::new(io::ErrorKind::InvalidInput, "discovery is UDP, and would go round the proxy"));
+        }
         let hello = Hello {
             p2p_version: setup::VERSION,
             client_id: self.client_id.to_string(),
@@ -110,6 +126,7 @@ impl NativeLink {
             noise: libp2p_noise::Config::new(&identity.keypair()?).map_err(io::Error::other)?,
             inbound: Slots::new(self.max_inbound),
             rumours: (self.target_peers > 0).then_some(rumours),
+            proxy: self.proxy,
             hello,
             offer,
             roster,
@@ -135,9 +152,8 @@ impl NativeLink {
 
 impl Endpoint {
     pub(crate) async fn dial(self: Arc<Self>, address: NativeAddress) -> Result<Connection, LinkError> {
-        let socket = tokio::time::timeout(SETUP_TIMEOUT, TcpStream::connect(address.socket)).await;
-        let socket = socket.map_err(|_| LinkError::TimedOut)?.map_err(LinkError::transport)?;
-        socket.set_nodelay(true).map_err(LinkError::transport)?;
+        let socket = tokio::time::timeout(SETUP_TIMEOUT, super::route::connect(address.socket, self.proxy)).await;
+        let socket = socket.map_err(|_| LinkError::TimedOut)??;
         self.connect(socket.compat(), address.socket, Role::Dialler(address.node_id)).await
     }
 }
