@@ -75,6 +75,8 @@ pub(crate) struct FoundBlocks {
 struct Entry {
     block: Arc<FoundBlock>,
     ask_at_ms: u64,
+    /// When this run first asked. Time spent switched off says nothing, as the node may be that far behind too.
+    asked_since_ms: Option<u64>,
     was_blue: bool,
 }
 
@@ -106,7 +108,8 @@ impl FoundBlocks {
         // A late line on a block that has left must not count it a second time.
         let is_past = self.entries.len() == BLOCKS_KEPT
             && self.latest().next_back().is_some_and(|oldest| block.found_at_ms < oldest.found_at_ms);
-        let (hash, entry) = (block.hash, Entry { ask_at_ms: 0, was_blue: block.status == Status::Blue, block });
+        let (hash, entry) =
+            (block.hash, Entry { ask_at_ms: 0, asked_since_ms: None, was_blue: block.status == Status::Blue, block });
         if (!is_past || self.entries.contains_key(&hash)) && self.entries.insert(hash, entry).is_none() {
             self.oldest_first.push_back(hash);
         }
@@ -122,6 +125,7 @@ impl FoundBlocks {
         let due = self.entries.values_mut().filter(|entry| is_open(&entry.block) && entry.ask_at_ms <= now_ms);
         due.map(|entry| {
             entry.ask_at_ms = now_ms + (now_ms.saturating_sub(entry.block.found_at_ms) / 4).min(60_000);
+            entry.asked_since_ms.get_or_insert(now_ms);
             entry.block.hash
         })
         .collect()
@@ -135,7 +139,8 @@ impl FoundBlocks {
         now_ms: u64,
     ) -> Option<(Arc<FoundBlock>, Option<Count>)> {
         let entry = self.entries.get_mut(&hash).filter(|entry| !entry.block.is_final)?;
-        let (before, is_old) = (&*entry.block, now_ms >= entry.block.found_at_ms.saturating_add(GIVE_UP_MS));
+        let since_ms = entry.asked_since_ms.unwrap_or(entry.block.found_at_ms);
+        let (before, is_old) = (&*entry.block, now_ms >= since_ms.saturating_add(GIVE_UP_MS));
         let (status, reward_sompi, is_final) = match seen {
             Sighting::Blue { reward_sompi, confirmations } => {
                 (Status::Blue, reward_sompi, confirmations >= FINAL_CONFIRMATIONS)
@@ -220,6 +225,15 @@ pub(crate) mod tests {
             let (block, count) = blocks.update(found(0).hash, seen, now_ms).unwrap();
             assert_eq!((block.status, block.is_final, block.reward_sompi, count), (status, true, None, counted));
         }
+    }
+
+    #[test]
+    fn a_node_that_was_off_for_days_has_a_day_to_catch_up() {
+        let (mut blocks, hash, back_ms) = (FoundBlocks::default(), found(0).hash, 3 * GIVE_UP_MS);
+        blocks.insert(found(0));
+        assert_eq!(blocks.due(Network::Simnet, back_ms), [hash]);
+        assert!(blocks.update(hash, Sighting::NotKnown, back_ms + GIVE_UP_MS - 1).is_none());
+        assert_eq!(blocks.update(hash, Sighting::NotKnown, back_ms + GIVE_UP_MS).unwrap().0.status, Status::Unknown);
     }
 
     #[test]

@@ -30,7 +30,7 @@ pub(crate) struct Link {
 pub(crate) enum SubmitError {
     #[error(transparent)]
     Refused(ClientError),
-    #[error("the node gave no answer on the block within {SUBMIT_TIMEOUT:?}")]
+    #[error("the node gave no verdict on the block within {SUBMIT_TIMEOUT:?}")]
     NoAnswer,
 }
 
@@ -43,21 +43,41 @@ impl SubmitError {
 
 /// Hands a block to the node, again and again if need be. A node takes one that it already has.
 pub(crate) async fn submit(link: watch::Receiver<Option<Link>>, block: Box<Block>) -> Result<(), SubmitError> {
+    insist(|| {
+        let (current, block) = (link.borrow().clone(), &block);
+        async move { Some(current?.client.submit_block(block).await) }
+    })
+    .await
+}
+
+/// Repeats an attempt, which gives nothing while there is no connection, until the node has judged the block.
+async fn insist<F: Future<Output = Option<Result<(), ClientError>>>>(
+    mut attempt: impl FnMut() -> F,
+) -> Result<(), SubmitError> {
     let attempts = async {
         loop {
-            let current = link.borrow().clone();
-            if let Some(Link { client, .. }) = current {
-                match client.submit_block(&block).await {
-                    Err(
-                        ClientError::Disconnected { .. }
-                        | ClientError::Timeout { .. }
-                        | ClientError::BlockRejected(BlockRejection::QueueFull),
-                    ) => {}
-                    outcome => return outcome.map_err(SubmitError::Refused),
-                }
+            match attempt().await {
+                None
+                | Some(Err(ClientError::Disconnected { .. } | ClientError::Timeout { .. }))
+                // A node that has just restarted counts as not synced until it has a peer.
+                | Some(Err(ClientError::BlockRejected(BlockRejection::QueueFull | BlockRejection::NotSynced))) => {}
+                Some(outcome) => return outcome.map_err(SubmitError::Refused),
             }
             sleep(SUBMIT_RETRY).await;
         }
     };
     timeout(SUBMIT_TIMEOUT, attempts).await.unwrap_or(Err(SubmitError::NoAnswer))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[tokio::test(start_paused = true)]
+    async fn a_block_outlasts_a_node_that_restarts_and_is_not_yet_synced() {
+        let not_synced = || Some(Err(ClientError::BlockRejected(BlockRejection::NotSynced)));
+        let mut answers = [None, not_synced(), not_synced(), Some(Ok(()))].into_iter();
+        insist(|| std::future::ready(answers.next().unwrap())).await.unwrap();
+        assert!(!insist(|| std::future::ready(not_synced())).await.unwrap_err().is_certain());
+    }
 }

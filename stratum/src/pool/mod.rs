@@ -183,6 +183,10 @@ impl<W: Wires> Pool<W> {
         for (&id, session) in self.sessions.iter_mut().filter(|(_, session)| session.dismissed.is_none()) {
             match (&session.miner, &self.waiting) {
                 (None, _) if now_ms >= session.opened_ms + LOGIN_TIMEOUT_MS => {
+                    if let Some(refusal) = session.refusal.take() {
+                        session.dismiss(id, &format!("its login was refused: {refusal}"), &mut self.wires);
+                        continue;
+                    }
                     if session.app.is_some() {
                         tracing::warn!("{session} subscribed but did not log in; its port may need another dialect");
                     }

@@ -30,7 +30,13 @@ impl<W: Wires> Pool<W> {
         let outcome = match call {
             Call::Subscribe { app } => self.subscribe(from, &id, app),
             Call::SubscribeToExtranonce => self.reply(from, Lines::default().answer(&id, Ok(())), Next::Nothing),
-            Call::Authorize { login, password } => self.authorize(from, &id, &login, &password, now_ms),
+            Call::Authorize { login, password } => {
+                let outcome = self.authorize(from, &id, &login, &password, now_ms);
+                if let Some(session) = self.sessions.get_mut(&from) {
+                    session.refusal = outcome.as_ref().err().map(Refusal::to_string);
+                }
+                outcome
+            }
             Call::Submit { job, nonce } => self.submit(from, &id, Ok((job, nonce))),
             Call::BadSubmit(fault) => self.submit(from, &id, Err(fault)),
             Call::Bad(fault) => {

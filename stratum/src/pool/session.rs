@@ -33,6 +33,8 @@ pub(super) struct Session {
     pub(super) miner: Option<Miner>,
     /// Unreadable lines and refused logins since its last good request.
     pub(super) faults: u32,
+    /// Why its last login was refused.
+    pub(super) refusal: Option<String>,
     /// Why it is being closed.
     pub(super) dismissed: Option<String>,
 }
@@ -62,6 +64,7 @@ impl Session {
             extranonce: None,
             miner: None,
             faults: 0,
+            refusal: None,
             dismissed: None,
         }
     }

@@ -127,6 +127,17 @@ fn a_run_of_nonsense_is_answered_and_then_ends_the_connection() {
 }
 
 #[test]
+fn a_miner_whose_login_was_refused_is_closed_with_that_reason() {
+    let mut rig = Rig::new(&["0,var_diff=off"]);
+    let miner = rig.open(0);
+    rig.call(miner, "mining.subscribe", json!(["Antminer"]));
+    rig.call(miner, "mining.authorize", json!(["no address", "x"]));
+    rig.run_for(20);
+    let told = format!("{:?}", rig.notified(miner, "client.show_message"));
+    assert!(told.contains("because its login was refused: Unauthorized worker"), "{told}");
+}
+
+#[test]
 fn idle_connections_are_closed_and_told_why() {
     let mut rig = Rig::new(&["0,var_diff=off"]);
     let (mute, subscriber, silent, busy) = (rig.open(0), rig.open(0), rig.miner(0, "", 1), rig.miner(0, "", 1));
