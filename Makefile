@@ -51,6 +51,7 @@ lint: $(JS)/node_modules/.package-lock.json
 	$(PYTHON) lint
 
 # These two need kaspad 2.1.0 on the PATH: cargo install --locked kaspad@2.1.0
+# The second also needs its bridge: cargo install --locked kaspa-stratum-bridge@2.1.0
 interop: build
 	$(CONFORM) interop $(TARGET)/release/ghostloom sync-from sync-to relay-blocks relay-txs
 	$(CONFORM) stratum kaspad --bridge "$(abspath $(TARGET))/release/ghostloom bridge"
@@ -60,6 +61,7 @@ bench:
 	$(CARGO) build --locked --release --workspace --bins
 	$(CONFORM) bench $(TARGET)/release/ghostloom
 	$(TARGET)/release/bench-wallets $(TARGET)/release/ghostloom kaspad
+	$(TARGET)/release/bench-stratum $(TARGET)/release/ghostloom stratum-bridge
 	$(CARGO) bench --locked -p ghostloom-protocols --bench link
 
 # Ten million transactions: about ten minutes, and 4 GB under target.

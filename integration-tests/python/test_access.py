@@ -125,13 +125,12 @@ def test_the_miner_presents_a_token_over_tls(folder: Path) -> None:
 def test_what_a_web_page_can_post_is_not_taken_for_grpc(folder: Path) -> None:
     certificate = make_certificate(folder, "node")
     with running(folder, TLS) as node:
-        for kind, status in [("application/grpc", b"200"), ("text/plain", b"415")]:
+        # A refusal does not wait for a body, and curl loses the status if it is still sending one.
+        for kind, body, status in [("application/grpc", "--data-binary @-", b"200"), ("text/plain", "-X POST", b"415")]:
             url, header = f"https://{node.grpc}/ghostloom.v1.Node/GetStatus", f"Content-Type: {kind}"
-            command = ["curl", "-s", "--cacert", str(certificate), "-H", header, "--data-binary", "@-", url]
-            done = subprocess.run(
-                [*command, "-o", "answer", "-w", "%{http_code}"], cwd=folder, input=bytes(5), capture_output=True
-            )
-            assert (done.stdout, b"simnet" in (folder / "answer").read_bytes()) == (status, status == b"200")
+            command = ["curl", "-s", "--cacert", str(certificate), "-H", header, *body.split(), "-w", "%{http_code}"]
+            printed = subprocess.run([*command, url], cwd=folder, input=bytes(5), capture_output=True).stdout
+            assert (printed[-3:], b"simnet" in printed) == (status, status == b"200")
 
 
 @pytest.mark.parametrize(
