@@ -26,7 +26,8 @@ async fn a_node_keeps_its_target_out_of_the_addresses_that_others_have_advertise
             others.push(lab.node_with(number, |it| it.p2p.external_address = Some(address(number))).await);
             connect(others.last().unwrap(), 1).await;
         }
-        until("the hub has their addresses", || hub.peers().book().addresses().len() == 2).await;
+        until("the hub has their addresses", || hub.peers().book().addresses().ends_with(&[address(2), address(3)]))
+            .await;
         let seeker = lab.node_with(9, |it| it.p2p.target_peers = 1).await;
         connect(&seeker, 1).await;
         tokio::time::sleep(Duration::from_secs(60)).await;
