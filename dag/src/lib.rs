@@ -32,6 +32,7 @@
 #![cfg_attr(not(test), deny(clippy::arithmetic_side_effects, clippy::indexing_slicing))]
 
 mod actor;
+pub mod base;
 mod body;
 mod checked;
 mod consensus;

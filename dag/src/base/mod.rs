@@ -1,0 +1,5 @@
+//! Starting from a pruning point instead of from genesis.
+
+mod parts;
+
+pub use self::parts::{ActiveLane, GhostdagRecord, LaneSummary, Proof, TrustedData, TrustedHashes};
