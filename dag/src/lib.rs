@@ -41,6 +41,8 @@ mod events;
 mod graph;
 mod handle;
 mod ledger;
+#[allow(dead_code, unused_imports)]
+mod proof;
 mod reader;
 mod rules;
 mod status;

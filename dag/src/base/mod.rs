@@ -3,3 +3,5 @@
 mod parts;
 
 pub use self::parts::{ActiveLane, GhostdagRecord, LaneSummary, Proof, TrustedData, TrustedHashes};
+pub use crate::ledger::LaneError;
+pub use crate::proof::ProofError;

@@ -37,31 +37,50 @@ pub(crate) fn prove(
 
 /// The root that a proof leads to if `key` has this leaf, or has none. `None` if it does not decode.
 pub(crate) fn root_of(proof: &[u8], key: &Hash, leaf: Option<Hash>) -> Option<Hash> {
-    let (empty_siblings, rest) = proof.split_first_chunk::<32>()?;
-    let (levels, other, mut siblings) = match rest {
-        [0, siblings @ ..] => (256, None, siblings),
-        [1, depth, siblings @ ..] => (usize::from(*depth), None, siblings),
-        [2, depth, rest @ ..] => {
-            let (other_key, rest) = rest.split_first_chunk()?;
-            let (other_leaf, siblings) = rest.split_first_chunk()?;
-            (usize::from(*depth), Some((Hash::from_bytes(*other_key), Hash::from_bytes(*other_leaf))), siblings)
-        }
-        _ => return None,
-    };
-    // The claim decides where to start, not the proof: a lane's own leaf cannot pass for its absence.
-    let start = leaf.map(|leaf| (*key, leaf)).or(other.filter(|(other_key, _)| other_key != key));
-    let mut hash = start.map_or(Hash::ZERO, |(key, leaf)| collapsed(&key, &leaf));
-    for depth in (0..levels).rev() {
-        let sibling = if U256::from_le_bytes(*empty_siblings).bit(depth) {
-            Subtree::Empty.hash(depth.saturating_add(1))
-        } else {
-            let (higher, sibling) = siblings.split_last_chunk()?;
-            siblings = higher;
-            Hash::from_bytes(*sibling)
+    Path::decode(proof).map(|path| path.root(key, leaf))
+}
+
+/// A decoded proof.
+pub(super) struct Path {
+    /// One for each depth, from the root down.
+    pub(super) siblings: Vec<Hash>,
+    /// The key and leaf of the lane that the walk ended at, if that was not the one asked for.
+    other: Option<(Hash, Hash)>,
+}
+
+impl Path {
+    pub(super) fn decode(proof: &[u8]) -> Option<Self> {
+        let (empty_siblings, rest) = proof.split_first_chunk::<32>()?;
+        let (levels, other, mut stated) = match rest {
+            [0, siblings @ ..] => (256, None, siblings),
+            [1, depth, siblings @ ..] => (usize::from(*depth), None, siblings),
+            [2, depth, rest @ ..] => {
+                let (other_key, rest) = rest.split_first_chunk()?;
+                let (other_leaf, siblings) = rest.split_first_chunk()?;
+                (usize::from(*depth), Some((Hash::from_bytes(*other_key), Hash::from_bytes(*other_leaf))), siblings)
+            }
+            _ => return None,
         };
-        hash = if goes_right(key, depth) { join(&sibling, &hash) } else { join(&hash, &sibling) };
+        let sibling = |depth: usize| {
+            if U256::from_le_bytes(*empty_siblings).bit(depth) {
+                return Some(Subtree::Empty.hash(depth.saturating_add(1)));
+            }
+            let (sibling, lower) = stated.split_first_chunk()?;
+            stated = lower;
+            Some(Hash::from_bytes(*sibling))
+        };
+        let siblings = (0..levels).map(sibling).collect::<Option<_>>()?;
+        stated.is_empty().then_some(Self { siblings, other })
     }
-    siblings.is_empty().then_some(hash)
+
+    pub(super) fn root(&self, key: &Hash, leaf: Option<Hash>) -> Hash {
+        // The claim decides where to start, not the proof: a lane's own leaf cannot pass for its absence.
+        let start = leaf.map(|leaf| (*key, leaf)).or(self.other.filter(|(other_key, _)| other_key != key));
+        let start = start.map_or(Hash::ZERO, |(key, leaf)| collapsed(&key, &leaf));
+        self.siblings.iter().enumerate().rfold(start, |hash, (depth, sibling)| {
+            if goes_right(key, depth) { join(sibling, &hash) } else { join(&hash, sibling) }
+        })
+    }
 }
 
 #[cfg(test)]

@@ -25,7 +25,7 @@ static EMPTY_HASHES: LazyLock<Vec<Hash>> = LazyLock::new(|| {
 pub(crate) struct LaneTree {
     pub(super) root: Subtree,
     /// Not committed to, but a syncing peer is told it first.
-    count: u64,
+    pub(super) count: u64,
 }
 
 #[derive(Debug, Clone, Copy, Default)]
@@ -78,8 +78,12 @@ impl Lane {
 }
 
 impl LaneTree {
-    pub(super) fn root_hash(&self) -> Hash {
+    pub(crate) fn root_hash(&self) -> Hash {
         self.root.hash(0)
+    }
+
+    pub(crate) fn count(&self) -> u64 {
+        self.count
     }
 
     /// The tree of the next chain block, and the forks to store under it, numbered from 0.
@@ -116,6 +120,15 @@ impl Subtree {
             Self::Lane(lane) => lane.blue_score,
             Self::Branch(branch) => branch.oldest_score,
         }
+    }
+}
+
+impl Fork {
+    /// The subtree at `depth` that has these halves, which are stored at `fork`.
+    pub(super) fn branch(&self, fork: ForkRef, depth: usize) -> Subtree {
+        let (Self { left, right }, below) = (self, depth.saturating_add(1));
+        let hash = join(&left.hash(below), &right.hash(below));
+        Subtree::Branch(Branch { fork, hash, oldest_score: left.oldest_score().min(right.oldest_score()) })
     }
 }
 
@@ -168,11 +181,9 @@ impl<V: View, F: Fn(&Touch, Option<&Lane>) -> Lane> Rewrite<'_, V, F> {
             (Subtree::Empty, alone @ (Subtree::Empty | Subtree::Lane(_)))
             | (alone @ Subtree::Lane(_), Subtree::Empty) => alone,
             (left, right) => {
-                let fork = (self.owner, self.forks.len().try_into().unwrap_or(u32::MAX));
-                self.forks.push(Fork { left, right });
-                let (hash, oldest_score) =
-                    (join(&left.hash(below), &right.hash(below)), left.oldest_score().min(right.oldest_score()));
-                Subtree::Branch(Branch { fork, hash, oldest_score })
+                let (fork, number) = (Fork { left, right }, self.forks.len().try_into().unwrap_or(u32::MAX));
+                self.forks.push(fork);
+                fork.branch((self.owner, number), depth)
             }
         })
     }

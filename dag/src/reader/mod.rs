@@ -3,6 +3,7 @@
 mod blocks;
 mod export;
 mod history;
+mod lanes;
 mod ledger;
 mod paged;
 mod pending;
