@@ -63,7 +63,7 @@ async fn a_message_out_of_turn_drops_only_its_sender() {
             (Message::RequestNextHeaders, "more headers that was not due"),
             (Message::RequestBodies(vec![Hash::ZERO]), "cannot find header"),
             (Message::Transaction(Default::default()), "a transaction that was not due"),
-            (Message::RequestProof, "pruning point"),
+            (Message::RequestNextUtxos, "not due"),
             (Message::Pong(1), "wrong nonce"),
             (Message::Ping(1), "timed out waiting for a pong"),
         ];

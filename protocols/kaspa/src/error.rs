@@ -42,6 +42,8 @@ pub(crate) enum PeerError {
     #[error("syncing from a pruning point is not supported by this node")]
     NeedsProof,
     #[error(transparent)]
+    Transfer(#[from] crate::transfer::TransferError),
+    #[error(transparent)]
     Refused(#[from] SubmitError),
     #[error(transparent)]
     Query(#[from] QueryError),

@@ -30,6 +30,8 @@ mod serve;
 mod session;
 mod sync;
 mod transactions;
+#[allow(dead_code, unused_imports)]
+mod transfer;
 pub mod wire;
 
 pub use handle::Kaspa;

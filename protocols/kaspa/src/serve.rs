@@ -49,8 +49,8 @@ impl<'a> Server<'a> {
         Ok(())
     }
 
-    pub(crate) fn on_request_next_headers(&self) -> Result<(), PeerError> {
-        if !self.next_is_due.replace(false) {
+    pub(crate) fn on_next(&self, message: &Message) -> Result<(), PeerError> {
+        if *message != Message::RequestNextHeaders || !self.next_is_due.replace(false) {
             return Err(PeerError::Unexpected("a request for more headers"));
         }
         self.next_headers.notify_one();

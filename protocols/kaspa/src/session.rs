@@ -44,6 +44,7 @@ struct Routes<'a> {
     headers: mpsc::UnboundedSender<Request>,
     bodies: mpsc::UnboundedSender<Request>,
     transactions: mpsc::UnboundedSender<Request>,
+    transfers: mpsc::UnboundedSender<Request>,
     pongs: mpsc::Sender<u64>,
     addresses: Inquiry<'a>,
 }
@@ -103,9 +104,10 @@ impl Sessions {
         let _membership = Membership(self, info.id);
         let [(quick, quick_queue), (headers, header_queue), (bodies, body_queue), (transactions, transaction_queue)] =
             std::array::from_fn(|_| mpsc::unbounded_channel());
+        let (transfers, transfer_queue) = mpsc::unbounded_channel();
         let (pongs, pong_queue) = mpsc::channel(1);
         let server = Server::new(shared, &sender);
-        let routes = Routes { quick, headers, bodies, transactions, pongs, addresses };
+        let routes = Routes { quick, headers, bodies, transactions, transfers, pongs, addresses };
         // In a fixed order, so that a seeded run repeats.
         tokio::select! {
             biased;
@@ -116,6 +118,7 @@ impl Sessions {
             ended = server.run(header_queue) => ended,
             ended = server.run(body_queue) => ended,
             ended = server.run(transaction_queue) => ended,
+            ended = server.run(transfer_queue) => ended,
             ended = shared.announcements.forward(&sender) => ended,
             ended = self.read(peer, &server, routes) => ended,
         }
@@ -154,8 +157,14 @@ impl Sessions {
                 Message::Reject(reason) => return Err(PeerError::Rejected(reason)),
                 Message::Ping(nonce) => peer.sender().post(&Message::Pong(nonce).into())?,
                 Message::Pong(nonce) => routes.pongs.try_send(nonce).map_err(|_| PeerError::Unexpected("a pong"))?,
-                Message::RequestNextHeaders => server.on_request_next_headers()?,
-                Message::RequestProof => return Err(PeerError::NeedsProof),
+                Message::RequestNextHeaders
+                | Message::RequestNextTrustedBlocks
+                | Message::RequestNextLanes
+                | Message::RequestNextUtxos => server.on_next(&envelope.message)?,
+                Message::RequestProof
+                | Message::RequestTrustedData
+                | Message::RequestLanes(_)
+                | Message::RequestUtxos(_) => drop(routes.transfers.send((envelope, permit))),
                 Message::Addresses(addresses) => routes.addresses.on_answer(addresses)?,
                 Message::RequestTransactions(_) => drop(routes.transactions.send((envelope, permit))),
                 Message::RequestHeaders { .. } | Message::RequestAntipast { .. } => {

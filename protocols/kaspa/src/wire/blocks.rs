@@ -11,7 +11,7 @@ use super::{WireError, proto};
 
 /// Room for 29,000 parents. A real header has a few hundred over all its levels.
 const MAX_HEADER_BYTES: usize = 1 << 20;
-const MAX_TRANSACTION_BYTES: usize = 1 << 20;
+pub(super) const MAX_TRANSACTION_BYTES: usize = 1 << 20;
 const MAX_BODY_BYTES: usize = 2 << 20;
 /// A transaction takes 24 bytes at the very least, so no body within its size has more.
 const MAX_TRANSACTIONS: usize = MAX_BODY_BYTES / 24;
@@ -40,12 +40,12 @@ pub(super) fn read_body(bytes: Bytes) -> Result<Vec<Transaction>> {
 pub(super) fn read_header(bytes: Bytes) -> Result<Header> {
     let header: proto::Header = bounded(bytes, "the size of a header", MAX_HEADER_BYTES)?;
     let read_run = |run: proto::ParentRun| {
-        let hashes = run.hashes.into_iter().map(|hash| fixed(Some(hash), "parent")).collect::<Result<_>>()?;
+        let hashes = read_each(run.hashes, |hash| fixed(Some(hash), "parent"))?;
         Ok((narrow(run.end, "parent level")?, hashes))
     };
     Ok(Header {
         version: narrow(header.version, "version")?,
-        parents: Parents::from_runs(header.parents.into_iter().map(read_run).collect::<Result<_>>()?)?,
+        parents: Parents::from_runs(read_each(header.parents, read_run)?)?,
         hash_merkle_root: fixed(header.hash_merkle_root, "hash_merkle_root")?,
         sequencing_commitment: fixed(header.sequencing_commitment, "sequencing_commitment")?,
         utxo_commitment: fixed(header.utxo_commitment, "utxo_commitment")?,
@@ -109,7 +109,7 @@ pub(super) fn write_transaction(tx: &Transaction) -> Bytes {
 }
 
 /// Collecting would leave room for four items where most lists have one or two, and bodies are cached.
-fn read_each<P, T>(parts: Vec<P>, read: impl Fn(P) -> Result<T>) -> Result<Vec<T>> {
+pub(super) fn read_each<P, T>(parts: Vec<P>, read: impl Fn(P) -> Result<T>) -> Result<Vec<T>> {
     let mut list = Vec::with_capacity(parts.len());
     for part in parts {
         list.push(read(part)?);
@@ -118,9 +118,8 @@ fn read_each<P, T>(parts: Vec<P>, read: impl Fn(P) -> Result<T>) -> Result<Vec<T
 }
 
 fn read_input(input: proto::Input, version: u16) -> Result<Input> {
-    let outpoint = input.outpoint.ok_or(WireError::Missing("outpoint"))?;
     Ok(Input {
-        outpoint: Outpoint { transaction_id: fixed(outpoint.transaction_id, "transaction_id")?, index: outpoint.index },
+        outpoint: read_outpoint(input.outpoint)?,
         signature_script: input.signature_script.to_vec(),
         sequence: input.sequence,
         compute: match version {
@@ -132,10 +131,7 @@ fn read_input(input: proto::Input, version: u16) -> Result<Input> {
 
 fn write_input(input: &Input) -> proto::Input {
     proto::Input {
-        outpoint: Some(proto::Outpoint {
-            transaction_id: field(input.outpoint.transaction_id),
-            index: input.outpoint.index,
-        }),
+        outpoint: write_outpoint(&input.outpoint),
         signature_script: Bytes::copy_from_slice(&input.signature_script),
         sequence: input.sequence,
         compute: match input.compute {
@@ -146,14 +142,13 @@ fn write_input(input: &Input) -> proto::Input {
 }
 
 fn read_output(output: proto::Output) -> Result<Output> {
-    let script = output.script_public_key.ok_or(WireError::Missing("script_public_key"))?;
     let read_binding = |binding: proto::CovenantBinding| -> Result<_> {
         let authorizing_input = narrow(binding.authorizing_input, "authorizing_input")?;
         Ok(CovenantBinding { authorizing_input, covenant_id: fixed(binding.covenant_id, "covenant_id")? })
     };
     Ok(Output {
         value: output.value,
-        script_public_key: ScriptPublicKey::new(narrow(script.version, "script version")?, &script.script),
+        script_public_key: read_script(output.script_public_key)?,
         covenant: output.covenant.map(read_binding).transpose()?,
     })
 }
@@ -161,13 +156,28 @@ fn read_output(output: proto::Output) -> Result<Output> {
 fn write_output(Output { value, script_public_key: key, covenant }: &Output) -> proto::Output {
     proto::Output {
         value: *value,
-        script_public_key: Some(proto::ScriptPublicKey {
-            script: Bytes::copy_from_slice(key.script()),
-            version: key.version().into(),
-        }),
+        script_public_key: write_script(key),
         covenant: covenant.map(|binding| proto::CovenantBinding {
             authorizing_input: binding.authorizing_input.into(),
             covenant_id: field(binding.covenant_id),
         }),
     }
+}
+
+pub(super) fn read_outpoint(outpoint: Option<proto::Outpoint>) -> Result<Outpoint> {
+    let proto::Outpoint { transaction_id, index } = outpoint.ok_or(WireError::Missing("outpoint"))?;
+    Ok(Outpoint { transaction_id: fixed(transaction_id, "transaction_id")?, index })
+}
+
+pub(super) fn write_outpoint(outpoint: &Outpoint) -> Option<proto::Outpoint> {
+    Some(proto::Outpoint { transaction_id: field(outpoint.transaction_id), index: outpoint.index })
+}
+
+pub(super) fn read_script(key: Option<proto::ScriptPublicKey>) -> Result<ScriptPublicKey> {
+    let proto::ScriptPublicKey { script, version } = key.ok_or(WireError::Missing("script_public_key"))?;
+    Ok(ScriptPublicKey::new(narrow(version, "script version")?, &script))
+}
+
+pub(super) fn write_script(key: &ScriptPublicKey) -> Option<proto::ScriptPublicKey> {
+    Some(proto::ScriptPublicKey { script: Bytes::copy_from_slice(key.script()), version: key.version().into() })
 }

@@ -10,7 +10,7 @@ use ghostloom_types::{Hash, TransactionId};
 use uuid::Uuid;
 
 use super::proto::envelope::Payload;
-use super::{Envelope, Message, Version, WireError, blocks, proto};
+use super::{Envelope, KaspaSpec, Message, Version, WireError, base, blocks, proto};
 
 pub(super) type Result<T> = std::result::Result<T, WireError>;
 
@@ -25,8 +25,12 @@ const MAX_USER_AGENT_BYTES: usize = 256;
 const MAX_REASON_BYTES: usize = 2048;
 
 pub(super) fn envelope(bytes: Bytes) -> Result<Envelope> {
-    let proto::Envelope { response_id, request_id, payload } = prost::Message::decode(bytes)?;
-    Ok(Envelope { request_id, response_id, message: message(payload.ok_or(WireError::UnknownPayload)?)? })
+    let (size, proto::Envelope { response_id, request_id, payload }) = (bytes.len(), prost::Message::decode(bytes)?);
+    let payload = payload.ok_or(WireError::UnknownPayload)?;
+    if !matches!(payload, Payload::Proof(_) | Payload::TrustedHeaders(_) | Payload::PruningPoints(_)) {
+        at_most("the size of a message", size, KaspaSpec::MAX_CHUNKED_BYTES)?;
+    }
+    Ok(Envelope { request_id, response_id, message: message(payload)? })
 }
 
 fn message(payload: Payload) -> Result<Message> {
@@ -39,7 +43,7 @@ fn message(payload: Payload) -> Result<Message> {
         Payload::Pong(bytes) => Message::Pong(small::<proto::Nonce>(bytes)?.nonce),
         Payload::RequestAddresses(_) => Message::RequestAddresses,
         Payload::Addresses(bytes) => Message::Addresses(items(bytes, MAX_ADDRESSES, |item| address(small(item)?))?),
-        Payload::AnnounceBlock(bytes) => Message::AnnounceBlock(fixed(small::<proto::OneHash>(bytes)?.hash, "hash")?),
+        Payload::AnnounceBlock(bytes) => Message::AnnounceBlock(one_hash(bytes)?),
         Payload::RequestBlocks(bytes) => Message::RequestBlocks(hashes(bytes, MAX_BLOCKS)?),
         Payload::Block(bytes) => Message::Block(Box::new(blocks::read_block(bytes)?)),
         Payload::RequestBlockLocator(bytes) => {
@@ -68,10 +72,27 @@ fn message(payload: Payload) -> Result<Message> {
         Payload::Body(bytes) => Message::Body(blocks::read_body(bytes)?),
         Payload::RequestSyncBlocks(bytes) => Message::RequestSyncBlocks(hashes(bytes, MAX_BLOCKS)?),
         Payload::SyncBlock(bytes) => Message::SyncBlock(Box::new(blocks::read_block(bytes)?)),
-        Payload::RequestProof(_)
-        | Payload::RequestPruningPointAnticone(_)
-        | Payload::RequestUtxoSet(_)
-        | Payload::RequestLanes(_) => Message::RequestProof,
+        Payload::RequestProof(_) => Message::RequestProof,
+        Payload::Proof(bytes) => Message::Proof(base::read_proof(bytes)?),
+        Payload::ProofChunk(bytes) => base::read_proof_chunk(bytes)?,
+        Payload::DoneProofChunks(_) => Message::DoneProofChunks,
+        Payload::RequestTrustedData(_) => Message::RequestTrustedData,
+        Payload::PruningPoints(bytes) => Message::PruningPoints(base::read_headers(bytes)?),
+        Payload::TrustedHeaders(bytes) => Message::TrustedHeaders(base::read_trusted_headers(bytes)?),
+        Payload::TrustedChunk(bytes) => Message::TrustedChunk(base::read_trusted_headers(bytes)?),
+        Payload::DoneTrustedChunks(_) => Message::DoneTrustedChunks,
+        Payload::TrustedBlock(bytes) => Message::TrustedBlock(Box::new(base::read_trusted_block(bytes)?)),
+        Payload::RequestNextTrustedBlocks(_) => Message::RequestNextTrustedBlocks,
+        Payload::DoneTrustedBlocks(_) => Message::DoneTrustedBlocks,
+        Payload::RequestLanes(bytes) => Message::RequestLanes(one_hash(bytes)?),
+        Payload::LaneSummary(bytes) => Message::LaneSummary(base::read_lane_summary(bytes)?),
+        Payload::LaneChunk(bytes) => Message::LaneChunk(base::read_lanes(bytes)?),
+        Payload::RequestNextLanes(_) => Message::RequestNextLanes,
+        Payload::RequestUtxos(bytes) => Message::RequestUtxos(one_hash(bytes)?),
+        Payload::UtxoChunk(bytes) => Message::UtxoChunk(base::read_utxos(bytes)?),
+        Payload::RequestNextUtxos(_) => Message::RequestNextUtxos,
+        Payload::DoneUtxos(_) => Message::DoneUtxos,
+        Payload::UnexpectedPruningPoint(_) => Message::UnexpectedPruningPoint,
     })
 }
 
@@ -94,6 +115,10 @@ fn address(proto::NetAddress { ip, port }: proto::NetAddress) -> Result<SocketAd
     Ok(SocketAddr::new(ip.map_err(|_| WireError::OutOfRange("ip"))?, narrow(port, "port")?))
 }
 
+fn one_hash(bytes: Bytes) -> Result<Hash> {
+    fixed(small::<proto::OneHash>(bytes)?.hash, "hash")
+}
+
 fn range(bytes: Bytes) -> Result<(Hash, Hash)> {
     let proto::HashRange { low, high } = small(bytes)?;
     Ok((fixed(low, "low")?, fixed(high, "high")?))
@@ -113,7 +138,7 @@ pub(super) fn census(bytes: &[u8]) -> Result<proto::Census> {
     Ok(prost::Message::decode(bytes)?)
 }
 
-fn small<M: prost::Message + Default>(bytes: Bytes) -> Result<M> {
+pub(super) fn small<M: prost::Message + Default>(bytes: Bytes) -> Result<M> {
     bounded(bytes, "the size of a message", MAX_SMALL_BYTES)
 }
 

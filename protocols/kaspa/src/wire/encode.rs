@@ -6,7 +6,7 @@ use bytes::Bytes;
 use ghostloom_types::Hash;
 
 use super::proto::envelope::Payload;
-use super::{Envelope, Message, Version, blocks, proto};
+use super::{Envelope, Message, Version, base, blocks, proto};
 
 pub(super) fn envelope(&Envelope { request_id, response_id, ref message }: &Envelope) -> proto::Envelope {
     proto::Envelope { response_id, request_id, payload: Some(payload(message)) }
@@ -23,7 +23,7 @@ fn payload(message: &Message) -> Payload {
         &Message::Pong(nonce) => Payload::Pong(pack(&proto::Nonce { nonce })),
         Message::RequestAddresses => Payload::RequestAddresses(nothing),
         Message::Addresses(addresses) => Payload::Addresses(items(addresses, |at| pack(&address(at)))),
-        Message::AnnounceBlock(hash) => Payload::AnnounceBlock(pack(&proto::OneHash { hash: field(hash) })),
+        Message::AnnounceBlock(hash) => Payload::AnnounceBlock(one_hash(hash)),
         Message::RequestBlocks(list) => Payload::RequestBlocks(hashes(list)),
         Message::Block(block) => Payload::Block(blocks::write_block(block)),
         &Message::RequestBlockLocator { high, limit } => {
@@ -33,7 +33,7 @@ fn payload(message: &Message) -> Payload {
         Message::AnnounceTransactions(ids) => Payload::AnnounceTransactions(hashes(ids)),
         Message::RequestTransactions(ids) => Payload::RequestTransactions(hashes(ids)),
         Message::Transaction(transaction) => Payload::Transaction(blocks::write_transaction(transaction)),
-        Message::TransactionNotFound(id) => Payload::TransactionNotFound(pack(&proto::OneHash { hash: field(id) })),
+        Message::TransactionNotFound(id) => Payload::TransactionNotFound(one_hash(id)),
         &Message::RequestChainLocator { low, high } => Payload::RequestChainLocator(range(low, high)),
         Message::ChainLocator(list) => Payload::ChainLocator(hashes(list)),
         &Message::RequestHeaders { low, high } => Payload::RequestHeaders(range(Some(low), Some(high))),
@@ -46,6 +46,26 @@ fn payload(message: &Message) -> Payload {
         Message::RequestSyncBlocks(list) => Payload::RequestSyncBlocks(hashes(list)),
         Message::SyncBlock(block) => Payload::SyncBlock(blocks::write_block(block)),
         Message::RequestProof => Payload::RequestProof(nothing),
+        Message::Proof(levels) => Payload::Proof(items(levels, |headers| items(headers, blocks::write_header))),
+        Message::ProofChunk { level, headers } => Payload::ProofChunk(base::write_proof_chunk(*level, headers)),
+        Message::DoneProofChunks => Payload::DoneProofChunks(nothing),
+        Message::RequestTrustedData => Payload::RequestTrustedData(nothing),
+        Message::PruningPoints(headers) => Payload::PruningPoints(items(headers, blocks::write_header)),
+        Message::TrustedHeaders(headers) => Payload::TrustedHeaders(items(headers, base::write_trusted_header)),
+        Message::TrustedChunk(headers) => Payload::TrustedChunk(items(headers, base::write_trusted_header)),
+        Message::DoneTrustedChunks => Payload::DoneTrustedChunks(nothing),
+        Message::TrustedBlock(block) => Payload::TrustedBlock(base::write_trusted_block(block)),
+        Message::RequestNextTrustedBlocks => Payload::RequestNextTrustedBlocks(nothing),
+        Message::DoneTrustedBlocks => Payload::DoneTrustedBlocks(nothing),
+        Message::RequestLanes(point) => Payload::RequestLanes(one_hash(point)),
+        Message::LaneSummary(summary) => Payload::LaneSummary(base::write_lane_summary(summary)),
+        Message::LaneChunk(lanes) => Payload::LaneChunk(items(lanes, base::write_lane)),
+        Message::RequestNextLanes => Payload::RequestNextLanes(nothing),
+        Message::RequestUtxos(point) => Payload::RequestUtxos(one_hash(point)),
+        Message::UtxoChunk(utxos) => Payload::UtxoChunk(items(utxos, base::write_utxo)),
+        Message::RequestNextUtxos => Payload::RequestNextUtxos(nothing),
+        Message::DoneUtxos => Payload::DoneUtxos(nothing),
+        Message::UnexpectedPruningPoint => Payload::UnexpectedPruningPoint(nothing),
     }
 }
 
@@ -67,6 +87,10 @@ fn address(address: &SocketAddr) -> proto::NetAddress {
         IpAddr::V6(ip) => ip.octets().to_vec(),
     };
     proto::NetAddress { ip: ip.into(), port: address.port().into() }
+}
+
+fn one_hash(hash: impl AsRef<[u8]>) -> Bytes {
+    pack(&proto::OneHash { hash: field(hash) })
 }
 
 fn range(low: Option<Hash>, high: Option<Hash>) -> Bytes {

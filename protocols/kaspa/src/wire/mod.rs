@@ -1,5 +1,6 @@
 //! Kaspa's peer messages as values, and their protobuf form.
 
+mod base;
 mod blocks;
 mod decode;
 mod encode;
@@ -9,7 +10,8 @@ mod tests;
 
 use std::net::SocketAddr;
 
-use ghostloom_types::{Block, Hash, Header, Transaction, TransactionId};
+use ghostloom_dag::base::{ActiveLane, GhostdagRecord, LaneSummary};
+use ghostloom_types::{Block, Hash, Header, Outpoint, Transaction, TransactionId, UtxoEntry};
 use uuid::Uuid;
 
 pub use self::spec::{KaspaSpec, magic};
@@ -116,8 +118,53 @@ pub enum Message {
     RequestSyncBlocks(Vec<Hash>),
     /// Answers that.
     SyncBlock(Box<Block>),
-    /// Any of the requests that start a sync from a pruning point.
+    /// Asks for the proof of the peer's pruning point.
     RequestProof,
+    /// Answers that in version 10: the headers of each level, from level 0 up.
+    Proof(Vec<Vec<Header>>),
+    /// Answers that in version 11, from the highest level down.
+    ProofChunk {
+        /// A level may take several chunks.
+        level: u8,
+        /// Parents first.
+        headers: Vec<Header>,
+    },
+    /// The proof is complete.
+    DoneProofChunks,
+    /// Asks for the past pruning points, the trusted headers and the trusted blocks, in that order.
+    RequestTrustedData,
+    /// The header of every pruning point, from genesis on.
+    PruningPoints(Vec<Header>),
+    /// All the trusted headers, in version 10.
+    TrustedHeaders(Vec<(Header, GhostdagRecord)>),
+    /// Some of the trusted headers, in version 11.
+    TrustedChunk(Vec<(Header, GhostdagRecord)>),
+    /// The trusted headers are complete.
+    DoneTrustedChunks,
+    /// The pruning point, a block of its anticone, or a bare header of its chain.
+    TrustedBlock(Box<Block>),
+    /// Asks for the next 99 of those.
+    RequestNextTrustedBlocks,
+    /// The trusted blocks are complete.
+    DoneTrustedBlocks,
+    /// Asks for the active lanes of a pruning point.
+    RequestLanes(Hash),
+    /// Opens the answer, and says how many lanes follow.
+    LaneSummary(LaneSummary),
+    /// Up to 4,096 lanes, by rising key.
+    LaneChunk(Vec<ActiveLane>),
+    /// Asks for the next 10 chunks of lanes.
+    RequestNextLanes,
+    /// Asks for the UTXO set of a pruning point.
+    RequestUtxos(Hash),
+    /// Some of its entries, in any order.
+    UtxoChunk(Vec<(Outpoint, UtxoEntry)>),
+    /// Asks for the next 99 chunks of entries.
+    RequestNextUtxos,
+    /// The UTXO set is complete.
+    DoneUtxos,
+    /// Ends a transfer of lanes or of a UTXO set, because the sender no longer has them for that block.
+    UnexpectedPruningPoint,
 }
 
 /// How a node introduces itself.

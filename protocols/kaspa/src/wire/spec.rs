@@ -69,6 +69,26 @@ kinds! {
     RequestSyncBlocks "getibdblks",
     SyncBlock "ibdblock" DATA,
     RequestProof "getproof",
+    Proof "proof" DATA,
+    ProofChunk "proofchunk" DATA,
+    DoneProofChunks "doneproof",
+    RequestTrustedData "gettrusted",
+    PruningPoints "prunepoints" DATA,
+    TrustedHeaders "trusted" DATA,
+    TrustedChunk "trustedchunk" DATA,
+    DoneTrustedChunks "donetrusted",
+    TrustedBlock "trustedblk" DATA,
+    RequestNextTrustedBlocks "nexttrustblk",
+    DoneTrustedBlocks "donetrustblk",
+    RequestLanes "getlanes",
+    LaneSummary "lanesummary",
+    LaneChunk "lanes" DATA,
+    RequestNextLanes "nextlanes",
+    RequestUtxos "getutxos",
+    UtxoChunk "utxos" DATA,
+    RequestNextUtxos "nextutxos",
+    DoneUtxos "doneutxos",
+    UnexpectedPruningPoint "pointmoved",
 }
 
 /// The magic of a network's checked frames.
@@ -81,11 +101,16 @@ pub fn magic(network: Network) -> Magic {
     })
 }
 
+impl KaspaSpec {
+    /// The limit that is enough for version 11, in which kaspad splits lists of headers at 20 MiB.
+    pub(crate) const MAX_CHUNKED_BYTES: usize = 24 << 20;
+}
+
 impl Spec for KaspaSpec {
     const NAME: &str = "kaspa";
     const VERSION: u32 = 11;
-    /// kaspad splits its largest messages, those with headers, at 20 MiB.
-    const MAX_MESSAGE_BYTES: usize = 24 << 20;
+    /// kaspad's limit. Version 10 needs it, as it sends a whole proof in one message.
+    const MAX_MESSAGE_BYTES: usize = 256 << 20;
     const CODEC: &str = "protobuf";
     const DOC: &str = "Kaspa's peer protocol. Each body is a `KaspadMessage`, exactly as kaspad sends it.";
     const MESSAGES: &[MessageSpec] = MESSAGES;
@@ -113,7 +138,8 @@ impl ghostloom_wire::Message for Envelope {
     }
 
     fn max_payload_bytes(command: Command, version: u32) -> Option<usize> {
-        (version >= OLDEST_VERSION && COMMANDS.contains(&command)).then_some(KaspaSpec::MAX_MESSAGE_BYTES)
+        let max = if version == OLDEST_VERSION { KaspaSpec::MAX_MESSAGE_BYTES } else { KaspaSpec::MAX_CHUNKED_BYTES };
+        (version >= OLDEST_VERSION && COMMANDS.contains(&command)).then_some(max)
     }
 
     fn encode(&self, _version: u32) -> Bytes {

@@ -29,6 +29,36 @@ fn block() -> Block {
     block
 }
 
+fn base_messages() -> Vec<Message> {
+    let record = GhostdagRecord {
+        blue_score: 3,
+        blue_work: 300.into(),
+        selected_parent: Hash::ORIGIN,
+        blues: vec![hash(1), hash(2)],
+        reds: vec![hash(0)],
+        anticone_sizes: vec![(hash(1), 0), (hash(2), u16::MAX)],
+    };
+    let summary = LaneSummary { lanes_root: hash(1), mergeset_digest: hash(2), parent_commitment: hash(3), count: 4 };
+    let script_public_key = ScriptPublicKey::new(1, &[0x51]);
+    let entry = UtxoEntry { amount: 1, script_public_key, daa_score: 2, is_coinbase: true, covenant_id: Some(hash(0)) };
+    vec![
+        Message::Proof(vec![vec![block().header], vec![], vec![Header::default()]]),
+        Message::ProofChunk { level: 255, headers: vec![block().header] },
+        Message::PruningPoints(vec![block().header]),
+        Message::TrustedHeaders(vec![(block().header, GhostdagRecord::default())]),
+        Message::TrustedChunk(vec![(block().header, record)]),
+        Message::TrustedBlock(Box::new(block())),
+        Message::RequestLanes(hash(1)),
+        Message::LaneSummary(summary),
+        Message::LaneChunk(vec![ActiveLane { key: hash(1), tip: hash(2), blue_score: 3, proof: vec![4] }]),
+        Message::RequestUtxos(Hash::ZERO),
+        Message::UtxoChunk(vec![
+            (Outpoint { index: 7, ..Outpoint::default() }, entry.clone()),
+            (Outpoint::default(), UtxoEntry { covenant_id: None, ..entry }),
+        ]),
+    ]
+}
+
 fn refusal(payload: Payload) -> WireError {
     decode::envelope(pack(&proto::Envelope { payload: Some(payload), ..Default::default() })).unwrap_err()
 }
@@ -67,7 +97,7 @@ fn messages_come_back_and_no_damage_panics() {
         Message::RequestBlockLocator { high: hash(1), limit: 9 },
         Message::TransactionNotFound(TransactionId::ZERO),
     ];
-    for message in messages {
+    for message in messages.into_iter().chain(base_messages()) {
         let envelope = Envelope::from(message);
         let bytes = pack(&encode::envelope(&envelope));
         assert_eq!(decode::envelope(bytes.clone()).as_ref(), Ok(&envelope));
@@ -107,8 +137,39 @@ fn lists_and_sizes_past_their_limit_are_refused() {
     assert_eq!(refusal(Payload::Addresses(empty_items(2501))), too_long(2501, 2500));
     assert_eq!(refusal(Payload::Headers(empty_items(16_385))), too_long(16_385, 16_384));
     assert_eq!(refusal(Payload::RequestTransactions(empty_items(131_073))), too_long(131_073, 131_072));
+    assert_eq!(refusal(Payload::LaneChunk(empty_items(4097))), too_long(4097, 4096));
+    assert_eq!(refusal(Payload::UtxoChunk(empty_items(16_385))), too_long(16_385, 16_384));
+    assert_eq!(refusal(Payload::Proof(empty_items(257))), too_long(257, 256));
     let oversized = refusal(Payload::Body(vec![0; (2 << 20) + 1].into()));
     assert_eq!(oversized, WireError::TooLarge { what: "the size of a body", found: (2 << 20) + 1, max: 2 << 20 });
+}
+
+#[test]
+fn only_what_is_never_split_may_be_huge() {
+    // One field that is unknown, and so skipped.
+    let padding = pack(&proto::Lane { proof: vec![0; KaspaSpec::MAX_CHUNKED_BYTES].into(), ..Default::default() });
+    let whole = pack(&proto::Envelope { payload: Some(Payload::Proof(padding.clone())), ..Default::default() });
+    assert_eq!(decode::envelope(whole), Ok(Message::Proof(vec![]).into()));
+    assert!(matches!(refusal(Payload::ProofChunk(padding)), WireError::TooLarge { max: 0x180_0000, .. }));
+}
+
+#[test]
+fn the_parts_of_a_base_have_their_exact_lengths_and_ranges() {
+    let summary = proto::LaneSummary { hashes: vec![0; 97].into(), count: 0 };
+    let lane = proto::Lane { hashes: vec![0; 63].into(), ..Default::default() };
+    let bare = proto::TrustedHeader { header: Some(blocks::write_header(&block().header)), ghostdag: None };
+    let list = |item| pack(&proto::Items { items: vec![item] });
+    let cases = [
+        (Payload::LaneSummary(pack(&summary)), WireError::OutOfRange("data")),
+        (Payload::LaneChunk(list(pack(&lane))), WireError::OutOfRange("data")),
+        (Payload::ProofChunk(pack(&proto::ProofLevel { level: 256 })), WireError::OutOfRange("level")),
+        (Payload::TrustedChunk(list(pack(&bare))), WireError::Missing("ghostdag")),
+        (Payload::TrustedBlock(Bytes::new()), WireError::Missing("block")),
+        (Payload::UtxoChunk(list(Bytes::new())), WireError::Missing("entry")),
+    ];
+    for (payload, error) in cases {
+        assert_eq!(refusal(payload), error);
+    }
 }
 
 #[test]
