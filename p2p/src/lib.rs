@@ -47,7 +47,7 @@ pub use link::native::NativeLink;
 pub use link::native::address::{AddressError, NativeAddress};
 pub use link::native::identity::Identity;
 pub use link::native::setup::stream_name;
-pub use link::{Channel, Connection, Link, LinkError, Objection, origin_of};
+pub use link::{Channel, Connection, Link, LinkError, MessageLimit, Objection, origin_of};
 pub use manager::builder::PeersBuilder;
 pub use manager::{Peers, TooManyDials};
 pub use outbox::{Outbox, Room};

@@ -28,10 +28,10 @@ pub(crate) struct Meter {
 pub(crate) struct Counter(Arc<AtomicU64>);
 
 impl Meter {
-    pub(crate) fn attach(&self, Channel { incoming, outbox }: Channel) -> Channel {
+    pub(crate) fn attach(&self, Channel { incoming, outbox, limit }: Channel) -> Channel {
         let received = self.received.clone();
         let incoming = incoming.inspect_ok(move |message| received.add(message.len())).boxed();
-        Channel { incoming, outbox: outbox.counted_by(self.sent.clone()) }
+        Channel { incoming, outbox: outbox.counted_by(self.sent.clone()), limit }
     }
 
     pub(crate) fn read(&self) -> Traffic {

@@ -116,6 +116,10 @@ impl AddressBook {
         self.with(|register, now_ms| register.ban(ip, u64::MAX, now_ms))
     }
 
+    pub(crate) fn ban_offender(&self, ip: IpAddr) -> Result<(), BanError> {
+        self.ban(crate::origin_of(ip))
+    }
+
     pub(crate) fn unban(&self, ip: IpAddr) -> Result<(), BanError> {
         self.with(|register, now_ms| register.unban(ip, now_ms))
     }

@@ -55,7 +55,9 @@ impl Register {
     }
 
     pub(super) fn is_banned(&self, ip: IpAddr, now_ms: u64) -> bool {
-        self.bans.get(&ip.to_canonical()).is_some_and(|&until_ms| now_ms < until_ms)
+        [ip.to_canonical(), crate::origin_of(ip)]
+            .iter()
+            .any(|ip| self.bans.get(ip).is_some_and(|&until_ms| now_ms < until_ms))
     }
 
     pub(super) fn sample(&mut self, max: usize) -> Vec<SocketAddr> {

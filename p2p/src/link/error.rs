@@ -26,7 +26,7 @@ pub enum LinkError {
     Objection(#[from] Objection),
 }
 
-/// What we hold against a peer on the native link. It is told the [`reason`](Self::reason).
+/// What we hold against a peer. One on the native link is told the [`reason`](Self::reason).
 #[derive(Debug, Clone, thiserror::Error)]
 #[non_exhaustive]
 #[expect(missing_docs, reason = "the messages describe the variants")]
@@ -41,6 +41,8 @@ pub enum Objection {
     StrayStream,
     #[error("it announced a message of {len} bytes, over the limit of {max}")]
     TooLong { len: usize, max: usize },
+    #[error("it sent a message that unpacks to more than {max} bytes")]
+    UnpacksTooLong { max: usize },
     #[error("a stream broke off in the middle of a message")]
     BrokenStream,
     #[error("it speaks version {0} of the link, and we speak version 1")]
@@ -67,9 +69,12 @@ impl Objection {
     /// What the peer is told.
     pub fn reason(&self) -> DisconnectReason {
         match self {
-            Self::Malformed(_) | Self::BeforeHello | Self::SecondHello | Self::StrayStream | Self::TooLong { .. } => {
-                DisconnectReason::ProtocolBreach
-            }
+            Self::Malformed(_)
+            | Self::BeforeHello
+            | Self::SecondHello
+            | Self::StrayStream
+            | Self::TooLong { .. }
+            | Self::UnpacksTooLong { .. } => DisconnectReason::ProtocolBreach,
             Self::BrokenStream => DisconnectReason::TcpError,
             Self::Version(_) => DisconnectReason::IncompatibleVersion,
             Self::NullIdentity => DisconnectReason::NullIdentity,

@@ -53,8 +53,8 @@ impl MemoryLink {
         let listener = listeners.get_mut(&address)?;
         let pair = |name: &String| {
             let ((our_outbox, we_send), (their_outbox, they_send)) = (Outbox::new(), Outbox::new());
-            let ours = Channel { incoming: they_send.map(Ok).boxed(), outbox: our_outbox };
-            let theirs = Channel { incoming: we_send.map(Ok).boxed(), outbox: their_outbox };
+            let ours = Channel::new(they_send.map(Ok).boxed(), our_outbox);
+            let theirs = Channel::new(we_send.map(Ok).boxed(), their_outbox);
             ((name.clone(), ours), (name.clone(), theirs))
         };
         let (ours, theirs) = self.protocols.iter().filter(|name| listener.protocols.contains(name)).map(pair).unzip();

@@ -4,6 +4,7 @@
 mod error;
 pub(crate) mod hangup;
 pub(crate) mod kaspad;
+mod limit;
 mod listener;
 pub(crate) mod memory;
 pub(crate) mod native;
@@ -14,12 +15,14 @@ use std::fmt;
 use std::net::SocketAddr;
 
 use bytes::Bytes;
+use futures::StreamExt;
 use futures::future::BoxFuture;
 use futures::stream::BoxStream;
 use ghostloom_wire::{Capability, NodeId};
 
 pub use self::error::{LinkError, Objection};
 use self::hangup::Hangup;
+pub use self::limit::MessageLimit;
 pub use self::slots::origin_of;
 use crate::Outbox;
 
@@ -30,6 +33,11 @@ pub trait Link: Send + Sync + 'static {
 
     /// The connections that others make. It is called once, and the link listens until the stream is dropped.
     fn incoming(&self) -> BoxStream<'static, Connection>;
+
+    /// The proxy through which it dials, if there is one.
+    fn proxy_address(&self) -> Option<SocketAddr> {
+        None
+    }
 }
 
 /// An open connection. It closes when its channels are dropped.
@@ -74,6 +82,22 @@ pub struct Channel {
     pub incoming: BoxStream<'static, Result<Bytes, LinkError>>,
     /// What we send.
     pub outbox: Outbox,
+    /// How large a message `incoming` takes. A longer one is an error.
+    pub limit: MessageLimit,
+}
+
+impl Channel {
+    /// A channel whose messages arrive whole, and so can only be measured afterwards. It begins with no limit.
+    pub fn new(incoming: BoxStream<'static, Result<Bytes, LinkError>>, outbox: Outbox) -> Self {
+        let limit = MessageLimit::new(usize::MAX);
+        let shared = limit.clone();
+        let incoming = incoming.map(move |message| {
+            let message = message?;
+            shared.check(message.len())?;
+            Ok(message)
+        });
+        Self { incoming: incoming.boxed(), outbox, limit }
+    }
 }
 
 impl fmt::Debug for Channel {

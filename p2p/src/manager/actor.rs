@@ -2,12 +2,13 @@
 
 use std::collections::BTreeMap;
 use std::fmt;
-use std::net::{IpAddr, SocketAddr};
+use std::net::SocketAddr;
 use std::sync::Arc;
 use std::time::Duration;
 
 use actix::prelude::*;
 use futures::FutureExt;
+use futures::channel::mpsc;
 use futures::future::{BoxFuture, ready};
 use ghostloom_runtime::{Lifeline, StdRng, Tripwire};
 use ghostloom_wire::{DisconnectReason, NodeId};
@@ -19,13 +20,13 @@ use super::outbound::Outbound;
 use crate::discovery::Discovery;
 use crate::link::native::Endpoint;
 use crate::link::native::gossip::Rumour;
+use crate::peer::Offence;
 use crate::peer::actor::PeerActor;
 use crate::peer::roster::Roster;
 use crate::protocol::Offer;
 use crate::traffic::Meter;
 use crate::{
-    AddressBook, BanError, Connection, Direction, Link, LinkError, NativeAddress, PeerHandle, PeerId, PeerInfo,
-    TooManyDials,
+    AddressBook, Connection, Direction, Link, LinkError, NativeAddress, PeerHandle, PeerId, PeerInfo, TooManyDials,
 };
 
 /// The most requested addresses that are being dialled, connected to or waited for at once.
@@ -55,13 +56,6 @@ pub(super) struct Dial {
 #[rtype(result = "Result<PeerInfo, LinkError>")]
 pub(super) struct DialOnce(pub(super) NativeAddress);
 
-#[derive(Message)]
-#[rtype(result = "Result<(), BanError>")]
-pub(super) enum Verdict {
-    Ban(IpAddr),
-    Unban(IpAddr),
-}
-
 impl Message for Rumour {
     type Result = ();
 }
@@ -78,6 +72,7 @@ pub(super) struct Manager {
     pub(super) dialler: Dialler,
     pub(super) outbound: Outbound,
     pub(super) dials: BTreeMap<Target, DialState>,
+    pub(super) offences: mpsc::UnboundedSender<Offence>,
     pub(super) last_id: u64,
     pub(super) rng: StdRng,
     pub(super) lifeline: Lifeline,
@@ -85,7 +80,7 @@ pub(super) struct Manager {
 }
 
 pub(super) struct DialState {
-    permanent: bool,
+    pub(super) permanent: bool,
     backoff: Backoff,
     /// Who is at a native address. While that node is connected, having dialled us, it is not dialled.
     node_id: Option<NodeId>,
@@ -149,36 +144,7 @@ impl Handler<Rumour> for Manager {
     }
 }
 
-impl Handler<Verdict> for Manager {
-    type Result = ResponseFuture<Result<(), BanError>>;
-
-    fn handle(&mut self, verdict: Verdict, _: &mut Context<Self>) -> Self::Result {
-        let changed = match verdict {
-            Verdict::Ban(ip) => self.ban(ip),
-            Verdict::Unban(ip) => self.book.unban(ip),
-        };
-        let book = self.book.clone();
-        Box::pin(async move {
-            changed?;
-            book.save().await.map_err(|error| BanError::NotSaved(error.to_string()))
-        })
-    }
-}
-
 impl Manager {
-    fn ban(&mut self, ip: IpAddr) -> Result<(), BanError> {
-        let is_it = |other: SocketAddr| other.ip().to_canonical() == ip.to_canonical();
-        if self.dials.iter().any(|(target, state)| state.permanent && is_it(target.socket())) {
-            return Err(BanError::Permanent(ip));
-        }
-        self.book.ban(ip)?;
-        for peer in self.roster.open().iter().filter(|peer| is_it(peer.info().address)) {
-            peer.disconnect(DisconnectReason::Requested);
-        }
-        tracing::info!("banned {ip}");
-        Ok(())
-    }
-
     /// Runs a connection, or says why not. Either way, `then` is called with its age when it is over.
     pub(super) fn launch(
         &mut self,
@@ -189,6 +155,7 @@ impl Manager {
     ) -> Result<PeerInfo, LinkError> {
         self.last_id += 1;
         let peer = PeerHandle::new(PeerId(self.last_id), direction, &connection, rand::Rng::next_u64(&mut self.rng));
+        peer.report_to(self.offences.clone());
         if self.lifeline.is_stopping() {
             peer.disconnect(DisconnectReason::ClientQuitting);
         // Also for our own dials, since a ban may come while one is under way.
@@ -261,7 +228,7 @@ impl Manager {
 }
 
 impl Target {
-    fn socket(&self) -> SocketAddr {
+    pub(super) fn socket(&self) -> SocketAddr {
         match self {
             Self::Link(socket) | Self::Native(NativeAddress { socket, .. }) => *socket,
         }
@@ -277,7 +244,7 @@ impl fmt::Display for Target {
     }
 }
 
-async fn save_or_warn(book: AddressBook) {
+pub(super) async fn save_or_warn(book: AddressBook) {
     if let Err(error) = book.save().await {
         tracing::warn!("cannot save the address book: {error}");
     }

@@ -79,6 +79,8 @@ impl PeersBuilder {
                 let dialler = Dialler::new(native.target_peers, node_id);
                 ctx.add_stream(native.incoming(Arc::clone(&endpoint)));
                 ctx.add_message_stream(heard);
+                let (offences, reported) = mpsc::unbounded();
+                ctx.add_message_stream(reported);
                 Manager {
                     link,
                     endpoint,
@@ -91,6 +93,7 @@ impl PeersBuilder {
                     dialler,
                     outbound: Outbound::new(target_peers),
                     dials: BTreeMap::new(),
+                    offences,
                     last_id: 0,
                     rng,
                     lifeline: own_lifeline,

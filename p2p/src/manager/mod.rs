@@ -3,6 +3,7 @@
 
 mod actor;
 mod backoff;
+mod bans;
 pub(crate) mod builder;
 mod dialler;
 mod outbound;
@@ -13,7 +14,8 @@ use std::net::{IpAddr, SocketAddr};
 use actix::Addr;
 use ghostloom_wire::{Enode, NodeId};
 
-use self::actor::{Dial, DialOnce, MAX_DIALS, Manager, Target, Verdict};
+use self::actor::{Dial, DialOnce, MAX_DIALS, Manager, Target};
+use self::bans::Verdict;
 use self::builder::PeersBuilder;
 use crate::discovery::Discovery;
 use crate::peer::roster::Roster;

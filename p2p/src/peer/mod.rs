@@ -7,6 +7,7 @@ use std::fmt;
 use std::net::SocketAddr;
 use std::sync::Arc;
 
+use futures::channel::mpsc;
 use ghostloom_wire::{Capability, DisconnectReason, NodeId};
 use parking_lot::Mutex;
 use tokio::time::Instant;
@@ -68,6 +69,15 @@ struct Shared {
     running: Mutex<Vec<Capability>>,
     connected_at: Instant,
     seed: u64,
+    /// The way to the manager. It is taken by the first report, so a connection queues at most one.
+    offences: Mutex<Option<mpsc::UnboundedSender<Offence>>>,
+}
+
+/// What a protocol has proved against a peer.
+#[derive(Debug)]
+pub(crate) struct Offence {
+    pub(crate) peer: PeerInfo,
+    pub(crate) cause: String,
 }
 
 impl PeerInfo {
@@ -112,6 +122,19 @@ impl PeerHandle {
         self.0.hangup.call(LinkError::Dropped(reason));
     }
 
+    /// Ends the connection for misbehaviour that no honest peer could show, and bans the peer's IP, or its IPv6 /64,
+    /// for a day. It works after the connection has ended, too.
+    ///
+    /// Loopback, the IP of a permanent peer and a peer behind the proxy are not banned, only dropped.
+    pub fn ban(&self, offence: impl fmt::Display) {
+        self.disconnect(DisconnectReason::ProtocolBreach);
+        if let Some(offences) = self.0.offences.lock().take() {
+            // The text may hold a peer's.
+            let cause = offence.to_string().replace(char::is_control, " ");
+            drop(offences.unbounded_send(Offence { peer: self.0.info, cause }));
+        }
+    }
+
     /// Why the connection is ending, if it is.
     pub fn ending(&self) -> Option<LinkError> {
         self.0.hangup.cause()
@@ -129,7 +152,12 @@ impl PeerHandle {
     }
 
     fn from_parts(info: PeerInfo, greeting: Option<Greeting>, hangup: Hangup, seed: u64) -> Self {
-        Self(Arc::new(Shared { info, greeting, hangup, running: Mutex::default(), connected_at: Instant::now(), seed }))
+        let (running, offences) = Default::default();
+        Self(Arc::new(Shared { info, greeting, hangup, running, connected_at: Instant::now(), seed, offences }))
+    }
+
+    pub(crate) fn report_to(&self, offences: mpsc::UnboundedSender<Offence>) {
+        *self.0.offences.lock() = Some(offences);
     }
 
     pub(crate) fn hangup(&self) -> &Hangup {

@@ -16,6 +16,12 @@ const VERSION_TIMEOUT: Duration = Duration::from_secs(4);
 const READY_TIMEOUT: Duration = Duration::from_secs(8);
 const MAX_HANDSHAKES_PER_IP: usize = 16;
 
+/// A version takes a few hundred bytes, and the reason for a refusal up to 2,048.
+const HANDSHAKE_MESSAGE_BYTES: usize = 8 << 10;
+
+/// What any peer may send in one message. kaspad cuts its lists at 20 MiB.
+pub(crate) const USUAL_MESSAGE_BYTES: usize = 24 << 20;
+
 /// How a node introduces itself, and whom it takes.
 #[non_exhaustive]
 pub struct KaspaOptions {
@@ -70,6 +76,7 @@ impl Drop for Visit<'_> {
 
 /// Swaps versions and their acknowledgements, which may come in either order, and judges the peer's.
 pub(crate) async fn exchange_versions(peer: &mut Peer<KaspaSpec>, ours: Version) -> Result<Version, PeerError> {
+    peer.limit_messages(HANDSHAKE_MESSAGE_BYTES);
     peer.sender().post(&Message::Version(Box::new(ours.clone())).into())?;
     let exchange = async {
         let (mut theirs, mut acknowledged) = (None, false);
@@ -104,7 +111,10 @@ pub(crate) async fn exchange_versions(peer: &mut Peer<KaspaSpec>, ours: Version)
 pub(crate) async fn exchange_ready(peer: &mut Peer<KaspaSpec>) -> Result<(), PeerError> {
     peer.sender().post(&Message::Ready.into())?;
     match timeout(READY_TIMEOUT, next(peer)).await.map_err(|_| PeerError::Timeout("the end of the handshake"))?? {
-        Message::Ready => Ok(()),
+        Message::Ready => {
+            peer.limit_messages(USUAL_MESSAGE_BYTES);
+            Ok(())
+        }
         _ => Err(PeerError::Unexpected("a message during the handshake")),
     }
 }

@@ -13,7 +13,7 @@ pub(crate) mod sender;
 use std::sync::Arc;
 use std::time::Duration;
 
-use ghostloom_p2p::{DisconnectReason, Outbox, PeerHandle};
+use ghostloom_p2p::{DisconnectReason, MessageLimit, Outbox, PeerHandle};
 use parking_lot::Mutex;
 use rand::SeedableRng;
 use rand_xoshiro::Xoshiro256PlusPlus;
@@ -36,6 +36,7 @@ pub(crate) struct Fittings<S> {
 struct Session<S: Spec> {
     peer: PeerHandle,
     outbox: Outbox,
+    limit: MessageLimit,
     fittings: Arc<Fittings<S>>,
     requests: Mutex<Requests<Result<S::Message, Error>>>,
     /// Held from a check to its record, so that two threads cannot spend the same credit.
@@ -61,12 +62,13 @@ impl<S> Default for Fittings<S> {
 }
 
 impl<S: Spec> Session<S> {
-    fn new(peer: PeerHandle, outbox: Outbox, fittings: Arc<Fittings<S>>) -> Self {
+    fn new(peer: PeerHandle, outbox: Outbox, limit: MessageLimit, fittings: Arc<Fittings<S>>) -> Self {
         // The sessions of one connection share its seed, and must not share their ids.
         let seed = S::NAME.bytes().fold(peer.seed(), |seed, byte| seed.rotate_left(7) ^ u64::from(byte));
         let (rng, requests) = (Mutex::new(Xoshiro256PlusPlus::seed_from_u64(seed)), Mutex::new(Requests::new()));
         let dropped = CancellationToken::new();
-        Self { peer, outbox, fittings, requests, sending: Mutex::new(()), rng, ended: dropped.child_token(), dropped }
+        let ended = dropped.child_token();
+        Self { peer, outbox, limit, fittings, requests, sending: Mutex::new(()), rng, ended, dropped }
     }
 
     fn passage<'a>(&'a self, way: Way, tie: Tie, message: &'a S::Message, bytes: usize) -> Passage<'a, S> {

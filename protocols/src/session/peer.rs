@@ -51,8 +51,12 @@ impl<S: Spec> Peer<S> {
         Self::fitted(peer.into(), channel, Arc::default())
     }
 
-    pub(crate) fn fitted(peer: PeerHandle, Channel { incoming, outbox }: Channel, fittings: Arc<Fittings<S>>) -> Self {
-        let session = Arc::new(Session::new(peer, outbox, fittings));
+    pub(crate) fn fitted(
+        peer: PeerHandle,
+        Channel { incoming, outbox, limit }: Channel,
+        fittings: Arc<Fittings<S>>,
+    ) -> Self {
+        let session = Arc::new(Session::new(peer, outbox, limit, fittings));
         let inbox = Arc::new(Inbox::new(Arc::clone(&session), incoming));
         let _ends_session = session.ended.clone().drop_guard();
         Self { sender: Sender { session, inbox: Arc::downgrade(&inbox) }, inbox, _ends_session }

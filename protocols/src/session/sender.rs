@@ -106,6 +106,20 @@ impl<S: Spec> Sender<S> {
         self.session.peer.disconnect(reason);
     }
 
+    /// Ends the connection for misbehaviour that no honest peer could show, and bans the peer for a day.
+    ///
+    /// It works after the peer has left, too. [`PeerHandle::ban`](ghostloom_p2p::PeerHandle::ban) says who is spared.
+    pub fn ban_peer(&self, offence: impl fmt::Display) {
+        self.session.peer.ban(offence);
+    }
+
+    /// Takes no message over this size, from the next one on. The link refuses one before it has buffered it.
+    ///
+    /// A session begins with the spec's limit, and cannot rise above that.
+    pub fn limit_messages(&self, bytes: usize) {
+        self.session.limit.set(bytes.saturating_add(if S::HAS_HEADER { MAX_HEADER_BYTES } else { 0 }));
+    }
+
     /// Ends this session. If no other runs on the connection, that ends too, with this reason.
     pub fn leave(&self, reason: DisconnectReason) {
         if self.session.peer.protocols().iter().all(|running| running.name == S::NAME) {

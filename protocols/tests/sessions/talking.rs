@@ -127,7 +127,7 @@ fn what_breaks_the_protocol_has_its_error_and_drops_the_peer() {
     for (bytes, is_expected) in cases {
         let handle = PeerHandle::from(PeerInfo::new(PeerId(1), ([192, 0, 2, 1], 1).into(), Direction::Inbound));
         let incoming = futures::stream::iter([Ok(Bytes::copy_from_slice(bytes))]).boxed();
-        let mut peer = Peer::<Shop>::new(handle.clone(), Channel { incoming, outbox: Outbox::new().0 });
+        let mut peer = Peer::<Shop>::new(handle.clone(), Channel::new(incoming, Outbox::new().0));
         let error = peer.receive().now_or_never().unwrap().unwrap_err();
         assert!(is_expected(&error), "{bytes:?}: {error}");
         assert!(matches!(handle.ending(), Some(LinkError::Dropped(DisconnectReason::ProtocolBreach))));

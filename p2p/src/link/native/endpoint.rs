@@ -31,7 +31,7 @@ pub(crate) struct Endpoint {
     pub(super) node_id: NodeId,
     pub(super) noise: libp2p_noise::Config,
     pub(super) hello: Hello,
-    pub(super) proxy: Option<SocketAddr>,
+    pub(crate) proxy: Option<SocketAddr>,
     pub(super) offer: Offer,
     pub(super) inbound: Slots,
     pub(super) roster: Roster,

@@ -10,7 +10,7 @@ use tokio_util::sync::CancellationToken;
 
 use super::muxer::Stream;
 use crate::link::hangup::Hangup;
-use crate::{Channel, LinkError, Objection, Outbox};
+use crate::{Channel, LinkError, MessageLimit, Objection, Outbox};
 
 /// Yamux cuts what is written into frames of this size, so short messages are gathered up to it.
 const FRAME_BYTES: usize = 16 << 10;
@@ -28,19 +28,20 @@ pub(super) fn open(
     closed: CancellationToken,
 ) -> (Channel, impl Future<Output = ()> + Send) {
     let ((half, mut writer), (outbox, outgoing)) = (stream.split(), Outbox::new());
-    let reader = Reader { half, max_bytes, hangup, closed };
+    let limit = MessageLimit::new(max_bytes);
+    let reader = Reader { half, limit: limit.clone(), hangup, closed };
     let incoming = stream::unfold(reader, async |mut reader| Some((reader.next().await, reader)));
     let writing = async move {
         // A stream that has ended refuses what we write. The reader tells the session why.
         drop(write_all(&mut writer, outgoing).await);
         drop(writer.close().await);
     };
-    (Channel { incoming: incoming.boxed(), outbox }, writing)
+    (Channel { incoming: incoming.boxed(), outbox, limit }, writing)
 }
 
 struct Reader {
     half: ReadHalf<Stream>,
-    max_bytes: usize,
+    limit: MessageLimit,
     hangup: Hangup,
     closed: CancellationToken,
 }
@@ -53,7 +54,7 @@ impl Reader {
         }
         tokio::select! {
             biased;
-            read = read(&mut self.half, self.max_bytes) => match read {
+            read = read(&mut self.half, &self.limit) => match read {
                 Ok(Some(message)) => return Ok(message),
                 Ok(None) => {}
                 Err(objection) => self.hangup.call(objection),
@@ -65,7 +66,7 @@ impl Reader {
 }
 
 /// The next message, or none if the stream ends between two.
-async fn read(half: &mut ReadHalf<Stream>, max: usize) -> Result<Option<Bytes>, Objection> {
+async fn read(half: &mut ReadHalf<Stream>, limit: &MessageLimit) -> Result<Option<Bytes>, Objection> {
     let broken = |_: io::Error| Objection::BrokenStream;
     let mut prefix = [0; 4];
     let got = half.read(&mut prefix).await.map_err(broken)?;
@@ -74,9 +75,7 @@ async fn read(half: &mut ReadHalf<Stream>, max: usize) -> Result<Option<Bytes>, 
     }
     half.read_exact(&mut prefix[got..]).await.map_err(broken)?;
     let len = u32::from_be_bytes(prefix) as usize;
-    if len > max {
-        return Err(Objection::TooLong { len, max });
-    }
+    limit.check(len)?;
     let mut message = Vec::new();
     while message.len() < len {
         let filled = message.len();

@@ -103,7 +103,7 @@ mod tests {
     fn a_peer_that_does_not_read_misses_batches_and_still_gets_blocks() {
         let (ring, (outbox, mut sent)) = (Ring::new(), Outbox::new());
         let info = PeerInfo::new(PeerId(1), ([127, 0, 0, 1], 1).into(), Direction::Inbound);
-        let peer = Peer::<KaspaSpec>::new(info, Channel { incoming: futures::stream::pending().boxed(), outbox });
+        let peer = Peer::<KaspaSpec>::new(info, Channel::new(futures::stream::pending().boxed(), outbox));
         let mut forward = Box::pin(ring.forward(peer.sender()));
         for number in 0..2 * RING_BATCHES {
             assert!((&mut forward).now_or_never().is_none());

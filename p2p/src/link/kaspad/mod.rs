@@ -3,29 +3,35 @@
 //! HTTP/2 is driven here and not by a gRPC server, so that a connection and its one call begin and
 //! end together: a socket that opens no call, or whose peer was dropped, is closed.
 
+mod frames;
+
 use std::convert::Infallible;
 use std::io;
 use std::net::SocketAddr;
-use std::sync::Arc;
 use std::time::Duration;
 
-use bytes::{Buf, BufMut, Bytes};
+use bytes::{BufMut, Bytes};
 use futures::channel::oneshot;
 use futures::future::BoxFuture;
 use futures::stream::BoxStream;
 use futures::{FutureExt, StreamExt};
-use http::uri::PathAndQuery;
+use http::header::{CONTENT_TYPE, TE};
+use http::{HeaderMap, Request, Response};
+use http_body_util::BodyStream;
+use hyper::body::{Frame, Incoming};
 use hyper_util::rt::TokioIo;
 use parking_lot::Mutex;
 use tokio::net::TcpStream;
 use tokio::time::{sleep, timeout};
 use tokio_util::sync::{CancellationToken, DropGuard};
-use tonic::codec::{Codec, CompressionEncoding, DecodeBuf, Decoder, EncodeBuf, Encoder, Streaming};
-use tonic::{Request, Response, Status};
+use tonic::body::Body;
+use tonic::codec::{EncodeBody, EncodeBuf, Encoder};
+use tonic::metadata::GRPC_CONTENT_TYPE;
+use tonic::{Code, Status};
 
 use super::listener::Listener;
 use super::slots::{Slot, Slots};
-use super::{Channel, Connection, Link, LinkError};
+use super::{Channel, Connection, Link, LinkError, MessageLimit};
 use crate::Outbox;
 
 const PROTOCOL: &str = "kaspa";
@@ -92,6 +98,10 @@ impl Link for KaspadLink {
         // The slots are the bound; this only has to be no tighter.
         calls.buffer_unordered(usize::MAX).filter_map(std::future::ready).boxed()
     }
+
+    fn proxy_address(&self) -> Option<SocketAddr> {
+        self.proxy
+    }
 }
 
 async fn dial(
@@ -106,38 +116,26 @@ async fn dial(
     let (mut requests, connection) = http.handshake(TokioIo::new(socket)).await.map_err(LinkError::transport)?;
     tasks.spawn(connection);
 
-    let service = tower::service_fn(move |request| requests.send_request(request));
-    let origin =
-        format!("http://{}", SocketAddr::new(address.ip(), address.port())).parse().map_err(LinkError::transport)?;
-    // Offering no compression makes kaspad use none. Hashes and signatures would not shrink anyway.
-    let mut grpc = tonic::client::Grpc::with_origin(service, origin).max_decoding_message_size(max_message_bytes);
     let (outbox, outgoing) = Outbox::new();
-    let call = grpc.streaming(Request::new(outgoing), PathAndQuery::from_static(METHOD), RawCodec).await;
-    Ok(connection_of(address, call.map_err(from_status)?.into_inner(), outbox, (open, grpc)))
+    // Offering no compression makes kaspad use none. Hashes and signatures would not shrink anyway.
+    let request = Request::post(format!("http://{}{METHOD}", SocketAddr::new(address.ip(), address.port())))
+        .header(TE, "trailers")
+        .header(CONTENT_TYPE, GRPC_CONTENT_TYPE)
+        .body(Body::new(EncodeBody::new_client(Verbatim, outgoing.map(Ok), None, None)));
+    let response = requests.send_request(request.map_err(LinkError::transport)?).await.map_err(LinkError::transport)?;
+    check_status(response.headers())?;
+    if !response.status().is_success() {
+        return Err(LinkError::transport(format_args!("it answered with HTTP status {}", response.status())));
+    }
+    Ok(connection_of(address, response.into_body(), outbox, max_message_bytes, (open, requests)))
 }
 
 async fn accept(socket: TcpStream, address: SocketAddr, slot: Slot, max_message_bytes: usize) -> Option<Connection> {
     socket.set_nodelay(true).ok()?;
     let (called, call) = oneshot::channel();
-    let called = Arc::new(Mutex::new(Some(called)));
-    let service = hyper::service::service_fn(move |request: http::Request<hyper::body::Incoming>| {
-        let called = Arc::clone(&called);
-        async move {
-            if request.uri().path() != METHOD {
-                return Ok::<_, Infallible>(
-                    Status::unimplemented("this port speaks Kaspa's peer protocol").into_http(),
-                );
-            }
-            let handler = tower::service_fn(move |request: Request<Streaming<Bytes>>| {
-                let (outbox, outgoing) = Outbox::new();
-                let taken = called.lock().take().and_then(|called| called.send((request.into_inner(), outbox)).ok());
-                let refusal = || Status::resource_exhausted("a connection carries one call");
-                std::future::ready(taken.map(|()| Response::new(outgoing.map(Ok))).ok_or_else(refusal))
-            });
-            // A dialling kaspad always compresses.
-            let grpc = tonic::server::Grpc::new(RawCodec).accept_compressed(CompressionEncoding::Gzip);
-            Ok(grpc.max_decoding_message_size(max_message_bytes).streaming(handler, request).await)
-        }
+    let called = Mutex::new(Some(called));
+    let service = hyper::service::service_fn(move |request| {
+        std::future::ready(Ok::<_, Infallible>(answer(request, &called).unwrap_or_else(Status::into_http)))
     });
     let (tasks, open) = Tasks::new();
     let mut http = hyper::server::conn::http2::Builder::new(tasks.clone());
@@ -146,26 +144,55 @@ async fn accept(socket: TcpStream, address: SocketAddr, slot: Slot, max_message_
         .initial_connection_window_size(RECEIVE_WINDOW);
     tasks.spawn(http.serve_connection(TokioIo::new(socket), service).map(|_| drop(slot)));
     let (incoming, outbox) = timeout(OPEN_TIMEOUT, call).await.ok()?.ok()?;
-    Some(connection_of(address, incoming, outbox, open))
+    Some(connection_of(address, incoming, outbox, max_message_bytes, open))
+}
+
+/// Hands the first call of a connection to whoever waits for it.
+fn answer(
+    request: Request<Incoming>,
+    called: &Mutex<Option<oneshot::Sender<(Incoming, Outbox)>>>,
+) -> Result<Response<Body>, Status> {
+    if request.uri().path() != METHOD {
+        return Err(Status::unimplemented("this port speaks Kaspa's peer protocol"));
+    }
+    let (outbox, outgoing) = Outbox::new();
+    let taken = called.lock().take().and_then(|called| called.send((request.into_body(), outbox)).ok());
+    taken.ok_or_else(|| Status::resource_exhausted("a connection carries one call"))?;
+    let body = EncodeBody::new_server(Verbatim, outgoing.map(Ok), None, Default::default(), None);
+    let mut response = Response::new(Body::new(body));
+    response.headers_mut().insert(CONTENT_TYPE, GRPC_CONTENT_TYPE);
+    Ok(response)
 }
 
 /// `keep` lives as long as the channel does.
 fn connection_of(
     address: SocketAddr,
-    incoming: Streaming<Bytes>,
+    body: Incoming,
     outbox: Outbox,
+    max_message_bytes: usize,
     keep: impl Send + 'static,
 ) -> Connection {
-    let incoming = incoming.map(move |message| {
+    let chunks = BodyStream::new(body).map(|frame| bytes_of(frame.map_err(LinkError::transport)?));
+    let limit = MessageLimit::new(max_message_bytes);
+    let incoming = frames::messages(chunks, limit.clone()).inspect(move |_| {
         let _keep = &keep;
-        message.map_err(from_status)
     });
     let address = SocketAddr::new(address.ip().to_canonical(), address.port());
-    Connection::new(address, vec![(PROTOCOL.to_owned(), Channel { incoming: incoming.boxed(), outbox })])
+    Connection::new(address, vec![(PROTOCOL.to_owned(), Channel { incoming: incoming.boxed(), outbox, limit })])
 }
 
-fn from_status(status: Status) -> LinkError {
-    LinkError::transport(status.message())
+fn bytes_of(frame: Frame<Bytes>) -> Result<Bytes, LinkError> {
+    frame.trailers_ref().map_or(Ok(()), check_status)?;
+    Ok(frame.into_data().unwrap_or_default())
+}
+
+/// A call that fails says why in its trailers, or in its headers if it has no body.
+fn check_status(headers: &HeaderMap) -> Result<(), LinkError> {
+    let mut headers = headers.clone();
+    // tonic panics on details that are not base64, and we have no use for any.
+    headers.remove(Status::GRPC_STATUS_DETAILS);
+    let failure = Status::from_header_map(&headers).filter(|status| status.code() != Code::Ok);
+    failure.map_or(Ok(()), |status| Err(LinkError::transport(status.message())))
 }
 
 /// The tasks of one connection. They end shortly after the guard is dropped, even if the peer has
@@ -194,39 +221,15 @@ impl<F: Future + Send + 'static> hyper::rt::Executor<F> for Tasks {
     }
 }
 
-/// Leaves messages as bytes, for their protocol to decode.
-struct RawCodec;
+/// Sends messages as their protocol has encoded them.
+struct Verbatim;
 
-impl Codec for RawCodec {
-    type Encode = Bytes;
-    type Decode = Bytes;
-    type Encoder = Self;
-    type Decoder = Self;
-
-    fn encoder(&mut self) -> Self {
-        Self
-    }
-
-    fn decoder(&mut self) -> Self {
-        Self
-    }
-}
-
-impl Encoder for RawCodec {
+impl Encoder for Verbatim {
     type Item = Bytes;
     type Error = Status;
 
     fn encode(&mut self, message: Bytes, frame: &mut EncodeBuf<'_>) -> Result<(), Status> {
         frame.put_slice(&message);
         Ok(())
-    }
-}
-
-impl Decoder for RawCodec {
-    type Item = Bytes;
-    type Error = Status;
-
-    fn decode(&mut self, frame: &mut DecodeBuf<'_>) -> Result<Option<Bytes>, Status> {
-        Ok(Some(frame.copy_to_bytes(frame.remaining())))
     }
 }
