@@ -1,6 +1,6 @@
-//! The DAG actor: the one writer, as a thin shell round [`Consensus`].
+//! The DAG actor: the one writer, as a thin shell round [`Writer`].
 //!
-//! Jobs are applied in the order sent, so a block never overtakes its parent. All jobs that are ready
+//! Jobs are applied in the order sent, so a block never overtakes its parent. All blocks that are ready
 //! share one commit, which makes the cost of moving the virtual block fall as the load rises.
 
 use std::collections::VecDeque;
@@ -9,27 +9,35 @@ use actix::prelude::*;
 use futures::FutureExt;
 use futures::future::BoxFuture;
 use ghostloom_runtime::{Lifeline, Tripwire};
-use tokio::sync::{OwnedSemaphorePermit, broadcast, oneshot, watch};
+use tokio::sync::{OwnedSemaphorePermit, oneshot};
 
+use crate::SubmitError;
 use crate::checked::Checked;
-use crate::consensus::Consensus;
 use crate::store::Result;
-use crate::{Snapshot, SubmitError, events};
+use crate::writer::Writer;
 
 /// No further job joins a commit of this size, which bounds both its memory and its delay.
 const COMMIT_BYTES: usize = 4 << 20;
 
 pub(crate) type Outcome = Result<usize, SubmitError>;
 
-/// Blocks to add, whose context-free checks are already running.
+/// Work for the writer, whose preparation is already running on the workers.
 #[derive(Message)]
 #[rtype(result = "()")]
 pub(crate) struct Job {
-    pub(crate) checked: BoxFuture<'static, Vec<Checked>>,
-    pub(crate) reply: oneshot::Sender<Outcome>,
+    pub(crate) task: BoxFuture<'static, Task>,
     /// Mailboxes have no bound of their own.
     pub(crate) _permit: OwnedSemaphorePermit,
 }
+
+pub(crate) enum Task {
+    /// Blocks for the live DAG.
+    Add(Vec<Checked>, oneshot::Sender<Outcome>),
+    /// Anything else. It starts from a committed state and leaves one.
+    Change(Change),
+}
+
+type Change = Box<dyn FnOnce(&mut Writer) -> Result<()> + Send>;
 
 /// Works off the queue. It is sent by the actor itself, and so comes after the jobs in the mailbox.
 #[derive(Message)]
@@ -37,10 +45,8 @@ pub(crate) struct Job {
 struct Work;
 
 pub(crate) struct DagActor {
-    pub(crate) consensus: Consensus,
+    pub(crate) writer: Writer,
     pub(crate) queue: VecDeque<Job>,
-    pub(crate) snapshots: watch::Sender<Snapshot>,
-    pub(crate) events: broadcast::Sender<events::Batch>,
     pub(crate) lifeline: Lifeline,
     /// Dropped last, to tell that the actor has let go of the store.
     pub(crate) _tripwire: Tripwire,
@@ -53,7 +59,7 @@ impl Actor for DagActor {
         // Not in `stopped`, which also runs while a panic unwinds.
         ctx.spawn(self.lifeline.stopping().into_actor(self).map(|(), actor, ctx| {
             if actor.lifeline.fault().is_none()
-                && let Err(error) = actor.consensus.close()
+                && let Err(error) = actor.writer.close()
             {
                 actor.lifeline.fail(error);
             }
@@ -79,12 +85,12 @@ impl Handler<Work> for DagActor {
     fn handle(&mut self, _: Work, ctx: &mut Context<Self>) {
         let Some(job) = self.queue.front_mut() else { return };
         // The job stays queued meanwhile, so that later ones do not start a second round.
-        let checks = std::mem::replace(&mut job.checked, std::future::pending().boxed());
-        ctx.spawn(checks.into_actor(self).map(|checked, actor, ctx| {
+        let task = std::mem::replace(&mut job.task, std::future::pending().boxed());
+        ctx.spawn(task.into_actor(self).map(|task, actor, ctx| {
             if actor.lifeline.is_stopping() {
                 return;
             }
-            if let Err(error) = actor.run(checked) {
+            if let Err(error) = actor.run(task) {
                 actor.lifeline.fail(error);
             } else if !actor.queue.is_empty() {
                 ctx.notify(Work);
@@ -94,29 +100,27 @@ impl Handler<Work> for DagActor {
 }
 
 impl DagActor {
-    /// Applies the first job, whose checks gave `first`, and those ready behind it. Then commits and replies.
-    fn run(&mut self, first: Vec<Checked>) -> Result<()> {
-        let (mut done, mut ready) = (Vec::new(), Some(first));
-        while let Some(blocks) = ready.take()
+    /// Does the first job, whose task is `first`, and those ready behind it up to the first that adds no blocks.
+    fn run(&mut self, first: Task) -> Result<()> {
+        let (mut added, mut change, mut ready) = (Vec::new(), None, Some(first));
+        while let Some(task) = ready.take()
             && let Some(job) = self.queue.pop_front()
         {
-            done.push((self.consensus.add_all(blocks)?, job));
-            if self.consensus.uncommitted_bytes() < COMMIT_BYTES {
-                ready = self.queue.front_mut().and_then(|next| next.checked.as_mut().now_or_never());
+            match task {
+                Task::Add(blocks, reply) => added.push((self.writer.live().add_all(blocks)?, reply, job)),
+                Task::Change(other) => change = Some(other),
+            }
+            if change.is_none() && self.writer.live().draft.uncommitted_bytes() < COMMIT_BYTES {
+                ready = self.queue.front_mut().and_then(|next| next.task.as_mut().now_or_never());
             }
         }
-        let previous = self.snapshots.borrow().clone();
-        let Some((snapshot, events)) = self.consensus.commit(&previous)? else {
+        if !added.is_empty() && !self.writer.commit()? {
             return Ok(());
-        };
-        self.snapshots.send_replace(snapshot);
-        // Neither a missing subscriber nor a submitter that has left is our concern.
-        if !events.is_empty() {
-            drop(self.events.send(events.into()));
         }
-        for (outcome, job) in done {
-            drop(job.reply.send(outcome));
+        // A submitter that has left is not our concern.
+        for (outcome, reply, _job) in added {
+            drop(reply.send(outcome));
         }
-        Ok(())
+        change.map_or(Ok(()), |change| change(&mut self.writer))
     }
 }

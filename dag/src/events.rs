@@ -52,6 +52,9 @@ pub enum Event {
     /// The virtual block was chosen anew, so there is a new template. One such event follows each
     /// run of added blocks, even if the sink did not move.
     VirtualChanged(Arc<VirtualChange>),
+    /// A staged base has replaced the whole DAG. Its pruning point is the sink and the retention root;
+    /// neither the chain, the UTXO set nor the order of arrival continues the old one.
+    Rebased,
     /// The subscriber fell more than 128 commits behind, and events were dropped here.
     Missed,
 }

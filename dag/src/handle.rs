@@ -4,18 +4,22 @@ use std::collections::VecDeque;
 use std::fmt;
 use std::sync::Arc;
 
-use actix::{Actor, Addr};
+use actix::{Addr, AsyncContext, WrapFuture};
 use futures::FutureExt;
 use futures::future::BoxFuture;
 use ghostloom_runtime::{Lifeline, Runtime, Tripwire};
 use ghostloom_types::{Block, Params};
 use tokio::sync::{Semaphore, broadcast, oneshot, watch};
 
-use crate::actor::{DagActor, Job};
-use crate::checked::{self, Submission};
-use crate::consensus::Consensus;
+use crate::actor::{DagActor, Job, Task};
+use crate::base::StagedView;
+use crate::checked::{self, Checked, Submission};
+use crate::consensus::Environment;
 use crate::events::{self, Events};
-use crate::{OpenError, ScriptCounts, Snapshot, StoreOptions, SubmitError};
+use crate::pruning::{self, Holds};
+use crate::store::Result;
+use crate::writer::Writer;
+use crate::{Hold, OpenError, ScriptCounts, Snapshot, StoreOptions, SubmitError};
 
 /// The most submissions that wait for the writer. Further submitters wait their turn.
 const MAX_QUEUED_JOBS: usize = 64;
@@ -28,9 +32,10 @@ pub struct Dag {
     writer: Addr<DagActor>,
     slots: Arc<Semaphore>,
     snapshots: watch::Receiver<Snapshot>,
+    staged_views: watch::Receiver<Option<StagedView>>,
     events: broadcast::WeakSender<events::Batch>,
-    params: Arc<Params>,
-    runtime: Runtime,
+    holds: Holds,
+    environment: Environment,
 }
 
 impl Dag {
@@ -44,31 +49,34 @@ impl Dag {
         runtime: &Runtime,
         lifeline: &Lifeline,
     ) -> Result<(Self, BoxFuture<'static, ()>), OpenError> {
-        let (params, own_runtime, own_lifeline) = (Arc::new(params), runtime.clone(), lifeline.clone());
-        let start = move |tripwire| Self::start(params, &options, own_runtime, own_lifeline, tripwire);
+        let environment =
+            Environment { params: Arc::new(params), runtime: runtime.clone(), lifeline: lifeline.clone() };
+        let start = move |tripwire| Self::start(environment, &options, tripwire);
         let (dag, ended) = runtime.start_actor("dag", lifeline, start).await.map_err(OpenError::Thread)?;
         Ok((dag?, ended))
     }
 
-    fn start(
-        params: Arc<Params>,
-        options: &StoreOptions,
-        runtime: Runtime,
-        lifeline: Lifeline,
-        _tripwire: Tripwire,
-    ) -> Result<Self, OpenError> {
-        let (consensus, snapshot) = Consensus::open(Arc::clone(&params), options, &runtime, lifeline.clone())?;
-        let (snapshots, latest) = watch::channel(snapshot);
-        let events = broadcast::Sender::new(events::BACKLOG);
-        let weak_events = events.downgrade();
-        let writer = DagActor { consensus, queue: VecDeque::new(), snapshots, events, lifeline, _tripwire }.start();
-        let slots = Arc::new(Semaphore::new(MAX_QUEUED_JOBS));
-        Ok(Self { writer, slots, snapshots: latest, events: weak_events, params, runtime })
+    fn start(environment: Environment, options: &StoreOptions, _tripwire: Tripwire) -> Result<Self, OpenError> {
+        let writer = Writer::open(options, &environment)?;
+        let mut context = actix::Context::new();
+        let dag = Self {
+            writer: context.address(),
+            slots: Arc::new(Semaphore::new(MAX_QUEUED_JOBS)),
+            snapshots: writer.snapshots.subscribe(),
+            staged_views: writer.staged_views.subscribe(),
+            events: writer.events.downgrade(),
+            holds: Holds::default(),
+            environment,
+        };
+        let actor = DagActor { writer, queue: VecDeque::new(), lifeline: dag.environment.lifeline.clone(), _tripwire };
+        context.spawn(pruning::run(dag.clone()).into_actor(&actor));
+        context.run(actor);
+        Ok(dag)
     }
 
     /// The consensus parameters.
     pub fn params(&self) -> &Params {
-        &self.params
+        &self.environment.params
     }
 
     /// The latest committed state.
@@ -86,6 +94,11 @@ impl Dag {
         Events::new(self.events.upgrade().map_or_else(|| broadcast::channel(1).1, |events| events.subscribe()))
     }
 
+    /// Keeps history from being deleted until the hold releases it. Take it right after opening.
+    pub fn hold_history(&self) -> Hold {
+        Hold::new(self.holds.clone())
+    }
+
     /// Validates and stores a block. Returns whether it was new, once it would survive a kill and the
     /// virtual block has taken it in.
     pub async fn add_block(&self, block: Block) -> Result<bool, SubmitError> {
@@ -98,19 +111,73 @@ impl Dag {
     /// future gives the number of submissions that brought something new.
     pub async fn enqueue(&self, submissions: Vec<Submission>) -> BoxFuture<'static, Result<usize, SubmitError>> {
         let (reply, outcome) = oneshot::channel();
-        if let Ok(_permit) = Arc::clone(&self.slots).acquire_owned().await {
-            let (params, workers) = (Arc::clone(&self.params), self.runtime.workers().clone());
-            let now_ms = self.runtime.clock().now_ms();
-            let checked =
-                self.runtime.workers().spawn(move || checked::check_all(submissions, &params, now_ms, &workers));
-            self.writer.do_send(Job { checked, reply, _permit });
-        }
+        let check = self.checks_of(submissions);
+        self.queue(move || Task::Add(check(), reply)).await;
         outcome.map(|outcome| outcome.unwrap_or(Err(SubmitError::Stopped))).boxed()
+    }
+}
+
+/// For the rest of the crate.
+impl Dag {
+    pub(crate) fn environment(&self) -> &Environment {
+        &self.environment
+    }
+
+    pub(crate) fn snapshots(&self) -> watch::Receiver<Snapshot> {
+        self.snapshots.clone()
+    }
+
+    pub(crate) fn staged_view(&self) -> Option<StagedView> {
+        self.staged_views.borrow().clone()
+    }
+
+    pub(crate) fn holds(&self) -> &Holds {
+        &self.holds
+    }
+
+    pub(crate) async fn blocking<T: Send + 'static>(&self, work: impl FnOnce() -> T + Send + 'static) -> T {
+        self.environment.runtime.blocking(work).await
+    }
+
+    /// The context-free checks of submissions, as a job for the workers.
+    pub(crate) fn checks_of(&self, submissions: Vec<Submission>) -> impl FnOnce() -> Vec<Checked> + Send + use<> {
+        let Environment { params, runtime, .. } = self.environment.clone();
+        let now_ms = runtime.clock().now_ms();
+        move || checked::check_all(submissions, &params, now_ms, runtime.workers())
+    }
+
+    /// Runs `change` on the writer, in its turn. An error stops the node. `None` if the node has stopped.
+    pub(crate) async fn change<T: Send + 'static>(
+        &self,
+        change: impl FnOnce(&mut Writer) -> Result<T> + Send + 'static,
+    ) -> Option<T> {
+        self.queue_change(|| (), |writer, ()| change(writer)).await.await
+    }
+
+    /// As [`change`](Self::change), after `prepare` has run on the workers. It waits only for room in the queue.
+    pub(crate) async fn queue_change<P: Send + 'static, T: Send + 'static>(
+        &self,
+        prepare: impl FnOnce() -> P + Send + 'static,
+        change: impl FnOnce(&mut Writer, P) -> Result<T> + Send + 'static,
+    ) -> BoxFuture<'static, Option<T>> {
+        let (reply, outcome) = oneshot::channel();
+        let task = move || {
+            let prepared = prepare();
+            Task::Change(Box::new(move |writer| change(writer, prepared).map(|value| drop(reply.send(value)))))
+        };
+        self.queue(task).await;
+        outcome.map(Result::ok).boxed()
+    }
+
+    async fn queue(&self, prepare: impl FnOnce() -> Task + Send + 'static) {
+        if let Ok(_permit) = Arc::clone(&self.slots).acquire_owned().await {
+            self.writer.do_send(Job { task: self.environment.runtime.workers().spawn(prepare), _permit });
+        }
     }
 }
 
 impl fmt::Debug for Dag {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("Dag").field("network", &self.params.network).finish_non_exhaustive()
+        f.debug_struct("Dag").field("network", &self.params().network).finish_non_exhaustive()
     }
 }

@@ -8,6 +8,9 @@
 //! [`Dag`] is the handle. Readers take a [`Snapshot`] of one commit and never wait for the writer;
 //! subscribers get [`Event`]s and never hold it up.
 //!
+//! History below the pruning point is deleted in the background, as far as the [`Retention`] allows. A node
+//! that joins late starts from another's pruning point; see [`base`].
+//!
 //! ```
 //! use ghostloom_dag::{Dag, StoreOptions};
 //! use ghostloom_runtime::{Lifeline, Runtime};
@@ -41,8 +44,8 @@ mod events;
 mod graph;
 mod handle;
 mod ledger;
-#[allow(dead_code, unused_imports)]
 mod proof;
+mod pruning;
 mod reader;
 mod rules;
 mod status;
@@ -50,17 +53,19 @@ mod store;
 #[cfg(test)]
 mod testing;
 mod totals;
+mod writer;
 
 pub use checked::Submission;
 pub use error::{BlockError, BodyError, HeaderError, SpendError, SubmitError, TransactionError};
 pub use events::{Event, Events, VirtualChange};
 pub use handle::Dag;
 pub use ledger::{AcceptedTransaction, ScriptCounts, UtxoDiff};
+pub use pruning::Hold;
 pub use reader::{
     BlockAcceptance, BlockSummary, ChainPath, DagState, ExportCursor, Funded, Funding, LaneProof, MAX_PAGE_ITEMS,
     Mergeset, Page, Paged, Pending, QueryError, RecentSpan, SettledTransaction, Snapshot, Span, Transfer,
 };
 pub use rules::sequencing::lane_key;
 pub use status::BlockStatus;
-pub use store::{FolderLock, OpenError, StoreError, StoreOptions, erase};
+pub use store::{FolderLock, OpenError, Retention, StoreError, StoreOptions, erase};
 pub use totals::Totals;

@@ -1,11 +1,9 @@
 //! An empty store for unit tests.
 
-use std::sync::Arc;
-
 use ghostloom_types::Network;
 use tempfile::TempDir;
 
-use crate::store::{Database, Draft, StoreOptions};
+use crate::store::{Database, Draft, Generations, StoreOptions};
 
 pub(crate) struct Scratch {
     pub(crate) draft: Draft,
@@ -15,8 +13,7 @@ pub(crate) struct Scratch {
 impl Scratch {
     pub(crate) fn new() -> Self {
         let folder = tempfile::tempdir().unwrap();
-        let options = StoreOptions::new(folder.path());
-        let database = Database::open(&options, &Network::Simnet.params()).unwrap();
-        Self { draft: Draft::new(Arc::new(database), &options), _folder: folder }
+        let (live, _) = Generations::open(&StoreOptions::new(folder.path()), &Network::Simnet.params()).unwrap();
+        Self { draft: Draft::new(Database::open(live).unwrap()).unwrap(), _folder: folder }
     }
 }

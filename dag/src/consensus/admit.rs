@@ -14,7 +14,7 @@ use crate::graph::window::Timing;
 use crate::graph::{BlockId, Node, chain, depth, ghostdag, levels};
 use crate::rules::{self, ensure};
 use crate::store::tables::{ArrivalSums, Arrivals, Ids, LastArrival, Tips};
-use crate::store::{Result, View};
+use crate::store::{Result, StoreError, View};
 use crate::totals::count;
 
 impl Consensus {
@@ -24,20 +24,27 @@ impl Consensus {
         count(&mut self.totals.submissions, blocks.len());
         for block in blocks {
             let hash = block.hash;
-            match self.add(block) {
-                Ok(is_new) => new = new.saturating_add(is_new.into()),
-                Err(Failure::Store(error)) => return Err(error),
-                Err(Failure::Block(cause)) => {
-                    self.note_refusal(hash, &cause)?;
-                    return Ok(Err(SubmitError::Refused { hash, cause }));
+            let cause = match self.add(block) {
+                Ok(is_new) => {
+                    new = new.saturating_add(is_new.into());
+                    continue;
                 }
-            }
+                // What a valid block can depend on is kept.
+                Err(Failure::Store(StoreError::Pruned)) => {
+                    Box::new(HeaderError::BelowPruningPoint { pruning_point: self.pruning_point()?.hash }.into())
+                }
+                Err(Failure::Store(error)) => return Err(error),
+                Err(Failure::Block(cause)) => cause,
+            };
+            self.note_refusal(hash, &cause)?;
+            return Ok(Err(SubmitError::Refused { hash, cause }));
         }
         Ok(Ok(new))
     }
 
     fn add(&mut self, Checked { hash, header, body }: Checked) -> Result<bool, Failure> {
         let (id, is_new) = match (self.draft.get::<Ids>(&hash)?, header) {
+            (Some(Some(id)), _) if id < self.draft.floors().known => return Err(StoreError::Pruned.into()),
             (Some(Some(id)), _) => (id, false),
             (Some(None), _) => return Err(BlockError::KnownInvalid.into()),
             (None, Some(header)) => {
@@ -55,7 +62,9 @@ impl Consensus {
         };
         match (self.draft.status(id)?, body) {
             (BlockStatus::Invalid, _) => Err(BlockError::KnownInvalid.into()),
-            (BlockStatus::HeaderOnly, Some(body)) => self.add_body(id, body).map(|()| true),
+            (BlockStatus::HeaderOnly, Some(body)) if id >= self.draft.floors().bodies => {
+                self.add_body(id, body).map(|()| true)
+            }
             _ => Ok(is_new),
         }
     }
@@ -107,7 +116,7 @@ impl Consensus {
         if let Some(&red) = depth::reds_too_deep(view, params, &place, &pruning_point)?.first() {
             return Err(HeaderError::MergeDepth { red: view.node(red)?.hash }.into());
         }
-        let lists = levels::expected_lists(view, params, &parents)?;
+        let lists = levels::expected_lists(view, params, &parents, pruning_point.id)?;
         if let Some(level) = levels::first_difference(&header.parents, &lists) {
             return Err(
                 HeaderError::ParentLevel { level, expected: lists.get(level).cloned().unwrap_or_default() }.into()
@@ -120,7 +129,7 @@ impl Consensus {
     fn direct_parents(&self, header: &Header) -> Result<Vec<Arc<Node>>, Failure> {
         let (mut parents, mut missing) = (Vec::new(), Vec::new());
         for &parent in header.parents.direct() {
-            match self.draft.id_of(&parent)? {
+            match self.draft.known_id(&parent)? {
                 Some(id) if self.draft.status(id)? != BlockStatus::Invalid => parents.push(self.draft.node(id)?),
                 None if self.draft.status_of(&parent)?.is_none() => missing.push(parent),
                 _ => return Err(HeaderError::InvalidParent { parent }.into()),
@@ -167,7 +176,7 @@ impl Consensus {
         Ok(())
     }
 
-    fn note_arrival(&mut self, block: &Node) -> Result<()> {
+    pub(super) fn note_arrival(&mut self, block: &Node) -> Result<()> {
         let last = self.draft.get::<LastArrival>(&())?.unwrap_or(0);
         let (position, sum) = (last.saturating_add(1), self.draft.get::<ArrivalSums>(&last)?.unwrap_or(0));
         self.draft.put::<Arrivals>(&position, &block.id);

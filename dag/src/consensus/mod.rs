@@ -4,6 +4,7 @@
 //! memory of its hash, because every rule is checked before the first row is written.
 
 mod admit;
+mod pruning_point;
 mod selected_chain;
 mod virtual_block;
 mod virtual_parents;
@@ -11,33 +12,77 @@ mod virtual_parents;
 use std::collections::BTreeMap;
 use std::sync::{Arc, Weak};
 
-use ghostloom_runtime::{Lifeline, Runtime, StdRng, Workers};
+use ghostloom_runtime::{Lifeline, Runtime, StdRng};
 use ghostloom_types::{Hash, Params};
 
 pub(crate) use self::virtual_block::VirtualBlock;
+use crate::base::PastPoint;
 use crate::body::Body;
 use crate::events::{Event, VirtualChange};
 use crate::graph::window::Windows;
 use crate::graph::{BlockId, Level, Node, Rank, chain, reachability};
 use crate::ledger::{ChainState, Ledger, UtxoDiff, Verdicts};
-use crate::store::tables::{Acceptances, ChainStates, Heads, Tips, Utxos};
-use crate::store::{Database, Draft, OpenError, Result, StoreOptions, View, record};
-use crate::{BlockStatus, Snapshot, Totals};
+use crate::pruning::Cut;
+use crate::store::tables::{Acceptances, ChainStates, Heads, PastPoints, Stages, Tips, Utxos};
+use crate::store::{Database, Draft, Generation, OpenError, Result, View, record};
+use crate::{BlockStatus, Retention, Snapshot, Totals};
+
+/// What a DAG is handed from outside.
+#[derive(Clone)]
+pub(crate) struct Environment {
+    pub(crate) params: Arc<Params>,
+    pub(crate) runtime: Runtime,
+    pub(crate) lifeline: Lifeline,
+}
 
 /// The blocks that name the current state.
 #[derive(Debug, Clone)]
 pub(crate) struct Head {
-    next_id: BlockId,
+    pub(crate) next_id: BlockId,
     /// The highest-ranked header with the pruning point in its chain.
     pub(crate) best_header: BlockId,
     pub(crate) pruning_point: BlockId,
     /// The oldest chain block whose data is kept.
     pub(crate) retention_root: BlockId,
     /// The sink comes first. They are kept because their choice is partly random.
-    virtual_parents: Vec<BlockId>,
+    pub(crate) virtual_parents: Vec<BlockId>,
+    /// The pruning point that the stored proof is for.
+    pub(crate) proven_point: BlockId,
+    /// What that proof allows to be deleted.
+    pub(crate) cut: Cut,
+    pub(crate) created_ms: u64,
+    /// Whether it was last opened to keep everything.
+    pub(crate) is_archive: bool,
 }
 
-record!(Head { next_id, best_header, pruning_point, retention_root, virtual_parents });
+record!(Head {
+    next_id,
+    best_header,
+    pruning_point,
+    retention_root,
+    virtual_parents,
+    proven_point,
+    cut,
+    created_ms,
+    is_archive,
+});
+
+impl Head {
+    /// The head of a new DAG in which `base` is everything.
+    pub(crate) fn at(base: BlockId, created_ms: u64) -> Self {
+        Self {
+            next_id: base.next(),
+            best_header: base,
+            pruning_point: base,
+            retention_root: base,
+            virtual_parents: vec![base],
+            proven_point: base,
+            cut: Cut::default(),
+            created_ms,
+            is_archive: false,
+        }
+    }
+}
 
 pub(crate) struct Consensus {
     pub(crate) params: Arc<Params>,
@@ -54,51 +99,48 @@ pub(crate) struct Consensus {
     /// The blocks that got their body since the last commit.
     added: Vec<Hash>,
     pub(crate) totals: Totals,
-    workers: Workers,
     rng: StdRng,
-    lifeline: Lifeline,
+    pub(crate) environment: Environment,
 }
 
 impl Consensus {
-    /// Opens the store, installing genesis in a new one, and returns the state that it holds.
-    pub(crate) fn open(
-        params: Arc<Params>,
-        options: &StoreOptions,
-        runtime: &Runtime,
-        lifeline: Lifeline,
-    ) -> Result<(Self, Snapshot), OpenError> {
-        params.check()?;
-        let mut draft = Draft::new(Arc::new(Database::open(options, &params)?), options);
+    /// Opens the live database, installing genesis in a new one, and returns the state that it holds.
+    pub(crate) fn open(generation: Generation, environment: &Environment) -> Result<(Self, Snapshot), OpenError> {
+        let options = generation.all.options.clone();
+        let mut draft = Draft::new(Database::open(generation)?)?;
         if draft.get::<Heads>(&())?.is_none() {
-            install_genesis(&mut draft, &params)?;
+            install_genesis(&mut draft, environment)?;
         }
-        let head = draft.require::<Heads>(&())?;
-        let tips = draft.nodes(draft.database().freeze().ids_under::<Tips>(&())?)?;
-        let virtual_parents = draft.nodes(head.virtual_parents.iter().copied())?;
-        let mut consensus = Self {
-            windows: Windows::new(Arc::clone(&params)),
-            tips: tips.into_iter().map(|tip| (tip.rank(), tip)).collect(),
-            ledger_block: draft.node(head.virtual_parents.first().copied().unwrap_or_default())?,
-            uncommitted_utxos: UtxoDiff::default(),
-            verdicts: Arc::new(Verdicts::new(options.scaled(200_000))),
-            last_change: Weak::new(),
-            added: Vec::new(),
-            totals: Totals::default(),
-            workers: runtime.workers().clone(),
-            rng: runtime.rng(),
-            params,
-            draft,
-            head,
-            lifeline,
-        };
-        let node = consensus.place_virtual(&virtual_parents)?;
-        let virtual_block = Arc::new(consensus.build_virtual(node)?);
-        let snapshot = Snapshot::new(&consensus, virtual_block)?;
+        let mut consensus = Self::load(draft, environment)?;
+        let is_archive = options.retention == Retention::Everything;
+        if consensus.head.is_archive && !is_archive && !options.may_prune_archive {
+            return Err(OpenError::Archive { path: options.path });
+        }
+        consensus.head.is_archive = is_archive;
+        consensus.enter_service()?;
+        let snapshot = consensus.first_snapshot()?;
         Ok((consensus, snapshot))
     }
 
-    pub(crate) fn uncommitted_bytes(&self) -> usize {
-        self.draft.uncommitted_bytes()
+    /// Takes up the committed state of a database, live or staged.
+    pub(crate) fn load(draft: Draft, environment: &Environment) -> Result<Self> {
+        let head = draft.require::<Heads>(&())?;
+        let tips = draft.nodes(draft.freeze().ids_under::<Tips>(&())?)?;
+        Ok(Self {
+            params: Arc::clone(&environment.params),
+            windows: Windows::new(Arc::clone(&environment.params)),
+            tips: tips.into_iter().map(|tip| (tip.rank(), tip)).collect(),
+            ledger_block: draft.node(head.virtual_parents.first().copied().unwrap_or_default())?,
+            uncommitted_utxos: UtxoDiff::default(),
+            verdicts: Arc::new(Verdicts::new(draft.database().generation.all.options.scaled(200_000))),
+            last_change: Weak::new(),
+            added: Vec::new(),
+            totals: Totals::default(),
+            rng: environment.runtime.rng(),
+            environment: environment.clone(),
+            draft,
+            head,
+        })
     }
 
     /// Moves the virtual block over whatever bodies were added since `previous`, and stores
@@ -126,14 +168,47 @@ impl Consensus {
             self.last_change = Arc::downgrade(&change);
             events.push(Event::VirtualChanged(change));
         }
-        self.draft.put::<Heads>(&(), &self.head);
-        self.draft.commit()?;
-        Ok(Some((Snapshot::new(self, virtual_block)?, events)))
+        Ok(Some((self.store(virtual_block)?, events)))
     }
 
-    /// Prepares the committed state for a quick next start.
-    pub(crate) fn close(&self) -> Result<()> {
-        self.draft.database().flush()
+    /// Stores the headers of a staged base, which has no ledger to move.
+    pub(crate) fn commit_headers(&mut self) -> Result<Snapshot> {
+        let point = self.pruning_point()?;
+        let node = self.place_virtual(std::slice::from_ref(&point))?;
+        self.store(Arc::new(VirtualBlock::without_ledger(node, point)))
+    }
+
+    /// Forgets that this was a staged base.
+    pub(crate) fn enter_service(&mut self) -> Result<()> {
+        self.draft.delete::<Stages>(&());
+        self.draft.commit()
+    }
+
+    /// The number of the database, and the pruning point in it.
+    pub(crate) fn position(&self) -> (u64, BlockId) {
+        (self.draft.database().generation.number, self.head.pruning_point)
+    }
+
+    /// Whether any block has been added to genesis.
+    pub(crate) fn has_history(&self) -> bool {
+        self.ledger_block.id != BlockId::GENESIS
+    }
+
+    pub(crate) fn pruning_point(&self) -> Result<Arc<Node>> {
+        self.draft.node(self.head.pruning_point)
+    }
+
+    /// Commits, with the virtual block over the stored parents.
+    fn first_snapshot(&mut self) -> Result<Snapshot> {
+        let node = self.place_virtual(&self.draft.nodes(self.head.virtual_parents.iter().copied())?)?;
+        let virtual_block = Arc::new(self.build_virtual(node)?);
+        self.store(virtual_block)
+    }
+
+    fn store(&mut self, virtual_block: Arc<VirtualBlock>) -> Result<Snapshot> {
+        self.draft.put::<Heads>(&(), &self.head);
+        self.draft.commit()?;
+        Snapshot::new(self, virtual_block)
     }
 
     fn describe(
@@ -150,28 +225,30 @@ impl Consensus {
     }
 
     fn ledger(&mut self) -> Ledger<'_> {
-        let Self { draft, uncommitted_utxos, verdicts, params, workers, .. } = self;
-        Ledger { draft, uncommitted: uncommitted_utxos, verdicts, params, workers }
-    }
-
-    fn pruning_point(&self) -> Result<Arc<Node>> {
-        self.draft.node(self.head.pruning_point)
+        let Self { draft, uncommitted_utxos, verdicts, params, environment, .. } = self;
+        Ledger { draft, uncommitted: uncommitted_utxos, verdicts, params, workers: environment.runtime.workers() }
     }
 }
 
+/// Stores the node and header of genesis, which every database has, and returns its hash.
+pub(crate) fn install_root(draft: &mut Draft, params: &Params) -> Result<Hash> {
+    let header = params.network.genesis().header;
+    let hash = header.hash();
+    reachability::insert(draft, &Arc::new(Node::default().with_header(hash, &header, Level(params.max_block_level))))?;
+    draft.put::<PastPoints>(&hash, &PastPoint { header: header.clone(), previous: None });
+    draft.put_header(BlockId::GENESIS, header);
+    Ok(hash)
+}
+
 /// Genesis is installed, never validated. It is the sink, the only tip and the pruning point.
-fn install_genesis(draft: &mut Draft, params: &Params) -> Result<()> {
-    let (id, genesis) = (BlockId::GENESIS, params.network.genesis());
-    let node = Node::default().with_header(genesis.header.hash(), &genesis.header, Level(params.max_block_level));
-    reachability::insert(draft, &Arc::new(node))?;
-    draft.put_header(id, genesis.header);
-    draft.put_body(id, Body::new(genesis.transactions));
+fn install_genesis(draft: &mut Draft, Environment { params, runtime, .. }: &Environment) -> Result<()> {
+    let id = BlockId::GENESIS;
+    install_root(draft, params)?;
+    draft.put_body(id, Body::new(params.network.genesis().transactions));
     draft.put_status(id, BlockStatus::UtxoValid);
     draft.put::<ChainStates>(&id, &ChainState::default());
     draft.put::<Acceptances>(&id, &Vec::new());
     draft.put::<Tips>(&id, &());
-    let head =
-        Head { next_id: id.next(), best_header: id, pruning_point: id, retention_root: id, virtual_parents: vec![id] };
-    draft.put::<Heads>(&(), &head);
+    draft.put::<Heads>(&(), &Head::at(id, runtime.clock().now_ms()));
     draft.commit()
 }

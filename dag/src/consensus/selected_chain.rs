@@ -38,7 +38,7 @@ impl Consensus {
             } else if self.qualify(&candidate)? {
                 return Ok(Some(queue));
             }
-            if self.lifeline.is_stopping() {
+            if self.environment.lifeline.is_stopping() {
                 return Ok(None);
             }
             for parent in self.draft.nodes(candidate.parents.iter().copied())? {
@@ -69,7 +69,7 @@ impl Consensus {
             self.move_ledger(&base)?;
         }
         for id in untested.into_iter().rev() {
-            if self.lifeline.is_stopping() {
+            if self.environment.lifeline.is_stopping() {
                 return Ok(false);
             }
             qualified = qualified && self.extend_chain(self.draft.node(id)?)?;
@@ -127,7 +127,7 @@ impl Consensus {
             (
                 "pruning point",
                 header.pruning_point,
-                depth::expected_pruning_point(&self.draft, &self.params, block)?.hash,
+                depth::expected_pruning_point(&self.draft, &self.params, block, &*self.pruning_point()?)?,
             ),
             // This lets anyone follow a qualified chain from its headers alone.
             ("first parent", first(header.parents.direct()), self.ledger_block.hash),

@@ -34,6 +34,24 @@ pub(crate) struct VirtualBlock {
     pub(crate) supply_dip: u64,
 }
 
+impl VirtualBlock {
+    /// The stand-in of a staged base, over its pruning point. Only the graph can be read from it.
+    pub(super) fn without_ledger(node: Node, point: Arc<Node>) -> Self {
+        Self {
+            header: Header { daa_score: node.daa_score, bits: point.bits, ..Header::default() },
+            past_median_time_ms: point.timestamp_ms,
+            rewards: Rewards::default(),
+            diff: UtxoDiff::default(),
+            merge_floor: Work::ZERO,
+            arrival_count: 0,
+            supply_dip: 0,
+            sink: Arc::clone(&point),
+            finality_point: point,
+            node,
+        }
+    }
+}
+
 impl Consensus {
     /// Chooses the sink and the virtual's parents anew. `None` if the node began to stop.
     pub(super) fn resolve_virtual(&mut self, previous: &VirtualBlock) -> Result<Option<VirtualBlock>> {
@@ -69,7 +87,9 @@ impl Consensus {
     pub(super) fn place_virtual(&self, parents: &[Arc<Node>]) -> Result<Node> {
         let place = |parents| ghostdag::place(&self.draft, &self.params, self.head.next_id, parents);
         let placed = match place(parents) {
-            Err(Failure::Block(_)) => place(std::slice::from_ref(&self.ledger_block)),
+            Err(Failure::Block(_) | Failure::Store(StoreError::Pruned)) => {
+                place(std::slice::from_ref(&self.ledger_block))
+            }
             placed => placed,
         };
         placed.map_err(|failure| match failure {
@@ -83,7 +103,7 @@ impl Consensus {
         let outcome = ledger::accept(&mut self.ledger(), &node)?;
         let (view, params, pruning_point) = (&self.draft, &*self.params, self.pruning_point()?);
         let timing = self.windows.timing(view, &node)?;
-        let lists = levels::expected_lists(view, params, &view.nodes(node.parents.iter().copied())?)?;
+        let lists = levels::expected_lists(view, params, &view.nodes(node.parents.iter().copied())?, pruning_point.id)?;
         let header = Header {
             version: Header::VERSION,
             parents: Parents::from_levels(lists).map_err(|error| StoreError::Damaged(error.to_string()))?,
@@ -93,7 +113,7 @@ impl Consensus {
             daa_score: node.daa_score,
             blue_work: node.blue_work,
             blue_score: node.blue_score,
-            pruning_point: depth::expected_pruning_point(view, params, &node)?.hash,
+            pruning_point: depth::expected_pruning_point(view, params, &node, &pruning_point)?,
             ..Header::default()
         };
         let finality_point = match depth::block_below(view, &node, params.blockrate.finality_depth, &pruning_point)? {
@@ -117,17 +137,5 @@ impl Consensus {
     fn merge_floor(&self, block: &Node) -> Result<Work> {
         let root = depth::block_below(&self.draft, block, self.params.blockrate.merge_depth, &self.pruning_point()?)?;
         Ok(root.map_or(Work::ZERO, |root| root.blue_work))
-    }
-
-    /// The pruning point follows the one that the sink names, and never moves back.
-    fn advance_pruning_point(&mut self) -> Result<()> {
-        let (sink, current) = (&self.ledger_block, self.pruning_point()?);
-        if current.blue_score.saturating_add(self.params.blockrate.pruning_depth) <= sink.blue_score {
-            let named = depth::expected_pruning_point(&self.draft, &self.params, sink)?;
-            if named.blue_score > current.blue_score {
-                self.head.pruning_point = named.id;
-            }
-        }
-        Ok(())
     }
 }

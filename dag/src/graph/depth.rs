@@ -2,10 +2,11 @@
 
 use std::sync::Arc;
 
-use ghostloom_types::Params;
+use ghostloom_types::{Hash, Params};
 
 use super::reachability::{any_reaches, reaches};
 use super::{BlockId, Node, chain};
+use crate::store::tables::PastPoints;
 use crate::store::{Result, View};
 
 /// The highest chain block more than `depth` blue score below `block`.
@@ -58,31 +59,51 @@ pub(crate) fn reds_too_deep(
     Ok(too_deep)
 }
 
-/// The highest pruning sample in the chain of `block`, itself included.
-pub(super) fn sample_at_or_below(view: &impl View, params: &Params, block: &Node) -> Result<BlockId> {
-    Ok(if is_sample(view, params, block)? { block.id } else { block.previous_sample })
-}
-
-/// Whether a block is the first of its chain to reach a multiple of the finality depth.
-fn is_sample(view: &impl View, params: &Params, block: &Node) -> Result<bool> {
-    let period = |node: &Node| node.blue_score.checked_div(params.blockrate.finality_depth);
-    Ok(period(block) > period(&*view.node(block.previous_sample)?))
+/// The pruning samples in the chain of `top` that are above `floor`, which is one of them; lowest first.
+pub(crate) fn samples_above(view: &impl View, top: &Node, floor: BlockId) -> Result<Vec<Arc<Node>>> {
+    let (mut samples, mut id) = (Vec::new(), top.last_sample);
+    while id > floor {
+        let sample = view.node(id)?;
+        id = chain::parent_of(view, &sample)?.last_sample;
+        samples.push(sample);
+    }
+    samples.reverse();
+    Ok(samples)
 }
 
 /// The pruning point that the header of `block` must name: as a rule, the newest sample that is
-/// at least the pruning depth below it.
-pub(crate) fn expected_pruning_point(view: &impl View, params: &Params, block: &Node) -> Result<Arc<Node>> {
-    let rate = &params.blockrate;
-    let inherited = view.header(chain::parent_of(view, block)?.id)?.pruning_point;
-    let most_steps = is_sample(view, params, block)?.then(|| rate.pruning_depth.div_ceil(rate.finality_depth));
-    let mut sample = view.node(block.previous_sample)?;
-    for steps in 1.. {
-        let deep_enough = sample.blue_score.saturating_add(rate.pruning_depth) <= block.blue_score;
+/// at least the pruning depth below it. The block must have our own pruning point in its chain.
+pub(crate) fn expected_pruning_point(
+    view: &impl View,
+    params: &Params,
+    block: &Node,
+    own_point: &Node,
+) -> Result<Hash> {
+    let (rate, parent) = (&params.blockrate, chain::parent_of(view, block)?);
+    let inherited = view.header(parent.id)?.pruning_point;
+    let mut steps_left = (block.last_sample == block.id).then(|| rate.pruning_depth.div_ceil(rate.finality_depth));
+    let mut ends_at = |hash: Hash, blue_score: u64| {
+        steps_left = steps_left.map(|steps| steps.saturating_sub(1));
         // The last two stops date from the change of block rate, and still decide some headers.
-        if sample.id == BlockId::GENESIS || deep_enough || most_steps == Some(steps) || sample.hash == inherited {
+        blue_score.saturating_add(rate.pruning_depth) <= block.blue_score || steps_left == Some(0) || hash == inherited
+    };
+    let mut sample = view.node(parent.last_sample)?;
+    loop {
+        if sample.id == BlockId::GENESIS || ends_at(sample.hash, sample.blue_score) {
+            return Ok(sample.hash);
+        }
+        if sample.id <= own_point.id {
             break;
         }
-        sample = view.node(sample.previous_sample)?;
+        sample = view.node(chain::parent_of(view, &sample)?.last_sample)?;
     }
-    Ok(sample)
+    // Lower samples may be gone from the DAG, but each of them has been a pruning point.
+    let (mut hash, mut point) = (sample.hash, view.require::<PastPoints>(&sample.hash)?);
+    while let Some(previous) = point.previous {
+        (hash, point) = (previous, view.require::<PastPoints>(&previous)?);
+        if ends_at(hash, point.header.blue_score) {
+            break;
+        }
+    }
+    Ok(hash)
 }

@@ -4,10 +4,11 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use foldhash::HashSet;
-use ghostloom_types::{Params, Work};
+use ghostloom_types::{Header, Params, Work};
 
 use super::reachability::{self, reaches};
-use super::{BlockId, Merged, Node, chain, depth};
+use super::{BlockId, Merged, Node, chain};
+use crate::base::GhostdagRecord;
 use crate::error::{Failure, HeaderError};
 use crate::store::{Result, StoreError, View};
 
@@ -24,22 +25,66 @@ pub(crate) fn place(view: &impl View, params: &Params, id: BlockId, parents: &[A
     let blue_score = selected.blue_score.saturating_add(colouring.blues.len() as u64);
     let mut blues = colours.iter().filter(|(_, is_blue)| *is_blue);
     let blue_work = blues.try_fold(selected.blue_work, |sum, (blue, _)| sum.checked_add(Work::from_bits(blue.bits)?));
+    let shape = shape(view, params, id, parents, &colours, blue_score)?;
+    let counted = shape.mergeset.iter().filter(|merged| merged.counts_for_daa).count();
+    Ok(Node {
+        anticone_sizes: colouring.sizes.into_iter().collect(),
+        blue_work: blue_work.ok_or(HeaderError::WorkOverflow)?,
+        daa_score: selected.daa_score.saturating_add(counted as u64),
+        ..shape
+    })
+}
+
+/// The node of a block whose past is held only in part. Its scores are the header's and its colours
+/// the record's, but its links follow from `parents`, so that no record can bend the graph.
+pub(crate) fn place_trusted(
+    view: &impl View,
+    params: &Params,
+    id: BlockId,
+    parents: &[Arc<Node>],
+    header: &Header,
+    record: &GhostdagRecord,
+) -> Result<Node, Failure> {
+    let selected = parents.iter().max_by_key(|parent| (parent.rank(), parent.id)).ok_or(HeaderError::NoParents)?;
+    let merged = mergeset(view, selected, parents, params.blockrate.mergeset_size_limit)?;
+    let others = merged.iter().map(|block| (block, record.blues.contains(&block.hash)));
+    let colours: Vec<_> = std::iter::once((selected, true)).chain(others).collect();
+    let mut sizes = BTreeMap::new();
+    for (blue, size) in &record.anticone_sizes {
+        sizes.extend(view.id_of(blue)?.map(|blue| (blue, *size)));
+    }
+    Ok(Node {
+        anticone_sizes: sizes.into_iter().collect(),
+        blue_work: header.blue_work,
+        ..shape(view, params, id, parents, &colours, header.blue_score)?
+    })
+}
+
+/// The part of a node that follows from its parents, its coloured mergeset and its blue score.
+fn shape(
+    view: &impl View,
+    params: &Params,
+    id: BlockId,
+    parents: &[Arc<Node>],
+    colours: &[(&Arc<Node>, bool)],
+    blue_score: u64,
+) -> Result<Node, Failure> {
+    let (selected, _) = colours.first().ok_or(HeaderError::NoParents)?;
     let daa_floor = blue_score.saturating_sub(params.difficulty_window_blocks());
     let counts = |block: &Node| block.id != BlockId::GENESIS && block.blue_score >= daa_floor;
-    let entry = |(block, is_blue): (&Arc<Node>, bool)| Merged { id: block.id, is_blue, counts_for_daa: counts(block) };
-    let mergeset: Vec<_> = colours.into_iter().map(entry).collect();
+    let entry =
+        |&(block, is_blue): &(&Arc<Node>, bool)| Merged { id: block.id, is_blue, counts_for_daa: counts(block) };
+    // A sample is the first block of its chain to reach a multiple of the finality depth.
+    let period = |score: u64| score.checked_div(params.blockrate.finality_depth);
     Ok(Node {
         id,
         parents: parents.iter().map(|parent| parent.id).collect(),
-        anticone_sizes: colouring.sizes.into_iter().collect(),
+        mergeset: colours.iter().map(entry).collect(),
         blue_score,
-        blue_work: blue_work.ok_or(HeaderError::WorkOverflow)?,
-        daa_score: selected.daa_score.saturating_add(mergeset.iter().filter(|m| m.counts_for_daa).count() as u64),
-        mergeset,
         height: selected.height.saturating_add(1),
         jump: chain::jump_above(view, selected)?,
         near_past: reachability::near_past(id, parents),
-        previous_sample: depth::sample_at_or_below(view, params, selected)?,
+        last_sample: if period(blue_score) > period(selected.blue_score) { id } else { selected.last_sample },
         ..Node::default()
     })
 }
@@ -97,7 +142,7 @@ impl Colouring {
         let Some(anticone) = self.blue_anticone(view, block)? else {
             return Ok(false);
         };
-        let sizes = anticone.iter().map(|&blue| self.size_of(blue)).collect::<Result<Vec<_>>>()?;
+        let sizes = anticone.iter().map(|&blue| self.size_of(view, blue)).collect::<Result<Vec<_>>>()?;
         if sizes.iter().any(|&size| usize::from(size) >= self.k) {
             return Ok(false);
         }
@@ -134,12 +179,16 @@ impl Colouring {
     }
 
     /// The latest recorded size of a blue block's blue anticone.
-    fn size_of(&self, blue: BlockId) -> Result<u16> {
+    fn size_of(&self, view: &impl View, blue: BlockId) -> Result<u16> {
         let recorded = |node: &Arc<Node>| {
             let position = node.anticone_sizes.binary_search_by_key(&blue, |(id, _)| *id).ok()?;
             node.anticone_sizes.get(position).map(|(_, size)| *size)
         };
         let size = self.sizes.get(&blue).copied().or_else(|| self.chain.iter().find_map(recorded));
-        size.ok_or_else(|| StoreError::Damaged(format!("blue block {blue:?} has no anticone size")))
+        size.ok_or_else(|| match view.floors().known {
+            BlockId::GENESIS => StoreError::Damaged(format!("blue block {blue:?} has no anticone size")),
+            // The sizes near a base were another node's word, and may be too few.
+            _ => StoreError::Pruned,
+        })
     }
 }

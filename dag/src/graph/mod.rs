@@ -47,14 +47,14 @@ pub(crate) struct Node {
     pub(crate) blue_work: Work,
     pub(crate) daa_score: u64,
 
-    /// The number of selected-parent steps down to genesis.
+    /// The number of selected-parent steps down to genesis. The chains of a staged base are cut short.
     pub(crate) height: u64,
     /// A lower block of the selected chain; see [`chain`].
     pub(crate) jump: BlockId,
     /// Bit `n` says whether the block with id `id - 1 - n` is in the past; see [`reachability`].
     pub(crate) near_past: U256,
-    /// The highest pruning sample in the selected parent's chain, or genesis.
-    pub(crate) previous_sample: BlockId,
+    /// The highest pruning sample in the chain, which may be the block itself.
+    pub(crate) last_sample: BlockId,
 
     pub(crate) hash: Hash,
     pub(crate) timestamp_ms: u64,
@@ -116,7 +116,7 @@ record!(Node {
     height,
     jump,
     near_past,
-    previous_sample,
+    last_sample,
     hash,
     timestamp_ms,
     bits,

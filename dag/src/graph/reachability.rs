@@ -11,6 +11,8 @@
 //!
 //! Nothing is ever relabelled. A query takes O(log n) steps, or O(log² n) against many late mergers,
 //! however an attacker shapes the DAG.
+//!
+//! A block below the floor of known ones counts as in the past of every other.
 
 use std::cmp::Ordering;
 use std::sync::Arc;
@@ -26,6 +28,9 @@ const NEAR: u64 = U256::BITS as u64;
 
 /// Whether `low` is `high` or in its past.
 pub(crate) fn reaches(view: &impl View, high: &Arc<Node>, low: BlockId) -> Result<bool> {
+    if low < view.floors().known {
+        return Ok(low <= high.id);
+    }
     if let Some(answer) = near_answer(high, low) {
         return Ok(answer);
     }
@@ -100,10 +105,23 @@ fn search(view: &impl View, mergers: &[BlockId], block: &Arc<Node>) -> Result<Re
         && let Some(&merger) = mergers.get(middle)
     {
         match chain::tree_order(view, &view.node(merger)?, block)? {
-            Ordering::Equal => return Ok(Ok(merger)),
-            Ordering::Less => start = middle.saturating_add(1),
-            Ordering::Greater => end = middle,
+            Some(Ordering::Equal) => return Ok(Ok(merger)),
+            Some(Ordering::Less) => start = middle.saturating_add(1),
+            Some(Ordering::Greater) => end = middle,
+            None => return scan(view, mergers, block),
         }
     }
     Ok(Err(start))
+}
+
+/// As [`search`], once pruning has cut the tree into several. The blocks of each are still in order.
+fn scan(view: &impl View, mergers: &[BlockId], block: &Arc<Node>) -> Result<Result<BlockId, usize>> {
+    for (position, &merger) in mergers.iter().enumerate() {
+        match chain::tree_order(view, &view.node(merger)?, block)? {
+            Some(Ordering::Equal) => return Ok(Ok(merger)),
+            Some(Ordering::Greater) => return Ok(Err(position)),
+            Some(Ordering::Less) | None => {}
+        }
+    }
+    Ok(Err(mergers.len()))
 }

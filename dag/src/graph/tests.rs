@@ -13,7 +13,7 @@ use super::reachability::reaches;
 use super::window::Windows;
 use super::*;
 use crate::store::tables::Table;
-use crate::store::{Draft, Result, View};
+use crate::store::{Draft, Floors, Result, View};
 use crate::testing::Scratch;
 
 const VECTORS: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/../../shared/vectors");
@@ -108,6 +108,10 @@ impl View for Counting<'_> {
         self.draft.get::<T>(key)
     }
 
+    fn floors(&self) -> Floors {
+        self.draft.floors()
+    }
+
     fn node(&self, id: BlockId) -> Result<Arc<Node>> {
         self.reads.set(self.reads.get() + 1);
         self.draft.node(id)
@@ -132,6 +136,30 @@ fn reachability_and_chains_agree_with_a_naive_search_on_every_pair() {
             shape.check(high, low);
             let low = BlockId(low as u64);
             assert_eq!(chain::contains(&shape.scratch.draft, node, low).unwrap(), in_chain.contains(&low));
+        }
+    }
+}
+
+#[test]
+fn pruning_leaves_every_answer_about_kept_blocks_as_it_was() {
+    let mut shape = Shape::random(4, 1000, 3);
+    for floor in [1, 130, 400, 650] {
+        let id = BlockId(floor as u64);
+        shape.scratch.draft.set_floors(Floors { nodes: id, known: id, bodies: id, arrivals: 0 });
+        // New blocks on top, which merge old kept ones late.
+        let mut top = (floor..shape.nodes.len()).max_by_key(|&number| shape.nodes[number].rank()).unwrap();
+        for late in (floor..floor + 60).step_by(7) {
+            let parents = if shape.naively_reaches(top, late) { vec![top] } else { vec![top, late] };
+            top = shape.add(&format!("{floor}+{late}"), &parents);
+        }
+        for (high, node) in shape.nodes.iter().enumerate().skip(floor).step_by(3) {
+            let in_chain: Vec<_> =
+                std::iter::successors(Some(node.id), |id| shape.nodes[number_of(*id)].selected_parent()).collect();
+            for low in floor..shape.nodes.len() {
+                shape.check(high, low);
+                let low = BlockId(low as u64);
+                assert_eq!(chain::contains(&shape.scratch.draft, node, low).unwrap(), in_chain.contains(&low));
+            }
         }
     }
 }

@@ -78,6 +78,12 @@ pub(crate) fn unsampled(view: &impl View, block: &Arc<Node>, size: u64) -> Resul
     Sampler::<()>::new(size, 1, |_, _| None).rebuild(view, block)
 }
 
+/// The samples of a block's difficulty window, by rising rank.
+pub(crate) fn difficulty_samples(view: &impl View, params: &Params, block: &Arc<Node>) -> Result<Vec<Sample>> {
+    let rate = params.blockrate.difficulty_sample_rate;
+    Sampler::<()>::new(params.difficulty_window_size, rate, |_, _| None).rebuild(view, block)
+}
+
 #[derive(Clone)]
 struct Window<T> {
     /// By rising rank.
@@ -126,11 +132,12 @@ impl<T: Clone> Sampler<T> {
     fn rebuild(&self, view: &impl View, top: &Arc<Node>) -> Result<Vec<Sample>> {
         let (mut window, mut block) = (BTreeMap::new(), Arc::clone(top));
         while let Some(parent) = block.selected_parent() {
-            let parent = view.node(parent)?;
             // The selected parent outranks everything that the block merges.
-            if window.len() >= self.size && window.keys().next().is_none_or(|lowest| parent.rank() < *lowest) {
+            let top_rank = view.node_or_root(parent)?.rank();
+            if window.len() >= self.size && window.keys().next().is_none_or(|lowest| top_rank < *lowest) {
                 break;
             }
+            let parent = view.node(parent)?;
             for sample in view.nodes(self.samples(&block, &parent))? {
                 window.insert(sample.rank(), Sample::of(&sample));
                 if window.len() > self.size {

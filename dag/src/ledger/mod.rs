@@ -5,7 +5,6 @@
 
 mod accept;
 mod diff;
-#[allow(dead_code)]
 mod lane_import;
 mod lane_list;
 mod lane_proof;
@@ -18,7 +17,6 @@ use ghostloom_types::{Hash, MuHashState, TransactionId};
 pub(crate) use self::accept::{Outcome, accept, recorded_diff, replay};
 pub use self::diff::UtxoDiff;
 pub use self::lane_import::LaneError;
-#[allow(unused_imports)]
 pub(crate) use self::lane_import::LaneImport;
 pub(crate) use self::lane_list::lanes_after;
 pub(crate) use self::lane_proof::{prove, root_of};

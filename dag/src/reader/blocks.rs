@@ -44,10 +44,10 @@ impl Snapshot {
         Ok(Block { transactions: self.transactions(hash)?, header: self.header(hash)? })
     }
 
-    /// What a block merges.
+    /// What a block merges, without the blocks that have been pruned.
     pub fn mergeset(&self, hash: &Hash) -> Result<Mergeset, QueryError> {
         let node = self.node(hash)?;
-        Ok(Mergeset { blues: self.view().hashes(node.blues())?, reds: self.view().hashes(node.reds())? })
+        Ok(Mergeset { blues: self.known_hashes(node.blues())?, reds: self.known_hashes(node.reds())? })
     }
 
     /// The blocks that name this one as a direct parent.
@@ -70,7 +70,7 @@ impl Snapshot {
         }
         let best = &self.state().best_header.hash;
         let is_awaited = match self.find(hash)?.1 {
-            BlockStatus::HeaderOnly => true,
+            BlockStatus::HeaderOnly => self.find(hash)?.0 > self.0.pruning_point.id,
             BlockStatus::Untested | BlockStatus::UtxoValid => {
                 self.status(best)? == Some(BlockStatus::HeaderOnly) && self.is_chain_ancestor(hash, best)?
             }

@@ -69,6 +69,9 @@ impl Snapshot {
             false => Err(QueryError::CursorUndone(*hash)),
         };
         let (block, checkpoint) = (on_chain(&cursor.block)?, on_chain(&cursor.checkpoint)?);
+        if block.id < self.view().floors().bodies {
+            return Err(QueryError::Pruned);
+        }
         if checkpoint.height < block.height || (checkpoint.id == block.id && cursor.position > 0) {
             return Err(QueryError::ForeignCursor);
         }

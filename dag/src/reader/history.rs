@@ -5,6 +5,7 @@ use std::sync::Arc;
 use ghostloom_types::Hash;
 
 use super::{BlockSummary, QueryError, Snapshot};
+use crate::base;
 use crate::graph::reachability::reaches;
 use crate::graph::{BlockId, chain, window};
 use crate::store::tables::{ArrivalSums, Arrivals};
@@ -25,26 +26,34 @@ pub struct RecentSpan {
 }
 
 impl Snapshot {
-    /// The number of blocks with a body, genesis included. It grows with every new virtual block.
+    /// The number of blocks that have had a body, genesis included. It grows with every new virtual block.
     pub fn arrival_count(&self) -> u64 {
         self.virtual_block().arrival_count
     }
 
-    /// At most `max` of those blocks from position `start`, in the order in which this node took them.
+    /// The lowest position among those that pruning has left. A new base skips one.
+    pub fn first_arrival(&self) -> u64 {
+        self.view().floors().arrivals
+    }
+
+    /// The blocks at the `max` positions from `start`, in the order in which this node took them. Those
+    /// that have lost their bodies are left out.
     pub fn arrivals(&self, start: u64, max: u64) -> Result<Vec<Hash>, StoreError> {
         let id_at =
             |position| if position == 0 { Ok(BlockId::GENESIS) } else { self.view().require::<Arrivals>(&position) };
-        let positions = start..start.saturating_add(max).min(self.arrival_count());
-        self.view().hashes(positions.map(id_at).collect::<Result<Vec<_>, _>>()?)
+        let positions = start.max(self.first_arrival())..start.saturating_add(max).min(self.arrival_count());
+        let ids = positions.map(id_at).collect::<Result<Vec<_>, _>>()?;
+        self.view().hashes(ids.into_iter().filter(|&id| id >= self.view().floors().bodies))
     }
 
-    /// A checksum of the first `count` of those blocks, whatever their order, or `None` if there are fewer.
+    /// A checksum of the first `count` of those blocks, whatever their order, or `None` if there are
+    /// fewer or that position has been pruned.
     ///
     /// It tells whether a position that was noted earlier still stands for the same blocks. After a
     /// power cut, or on another node, it may not.
     pub fn arrival_checksum(&self, count: u64) -> Result<Option<u64>, StoreError> {
         let sum = self.view().get::<ArrivalSums>(&count.saturating_sub(1))?.unwrap_or(0);
-        Ok((count <= self.arrival_count()).then_some(sum))
+        Ok((self.first_arrival()..=self.arrival_count()).contains(&count).then_some(sum))
     }
 
     /// The block of the selected chain that has this one in its mergeset, if any has yet.
@@ -69,17 +78,16 @@ impl Snapshot {
     /// the blocks at each third of the way from the last to the sink, and the sink.
     pub fn landmarks(&self) -> Result<Vec<BlockSummary>, StoreError> {
         let (view, sink, pruning_point) = (self.view(), self.sink(), &self.0.pruning_point);
-        let mut blocks = vec![Arc::clone(pruning_point)];
-        while let Some(last) = blocks.last().filter(|block| block.id != BlockId::GENESIS) {
-            blocks.push(view.node(last.previous_sample)?);
-        }
+        let points = base::newest_first(view, pruning_point.hash);
+        let points = points.map(|point| point.map(|(hash, header)| BlockSummary::of_header(hash, &header)));
+        let mut blocks = points.collect::<Result<Vec<_>, _>>()?;
         blocks.reverse();
         let (step, mut height) = ((sink.height.saturating_sub(pruning_point.height) / 3).max(1), pruning_point.height);
         while height < sink.height {
             height = height.saturating_add(step).min(sink.height);
-            blocks.push(chain::at_height(view, sink, height)?);
+            blocks.push(BlockSummary::of(&*chain::at_height(view, sink, height)?));
         }
-        Ok(blocks.iter().map(|block| BlockSummary::of(block)).collect())
+        Ok(blocks)
     }
 
     /// Measures the `count` highest-ranked blocks in the past of a block, or of the virtual one.

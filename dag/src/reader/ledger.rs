@@ -7,7 +7,7 @@ use ghostloom_types::{
 };
 
 use super::{QueryError, Snapshot};
-use crate::graph::{Node, chain};
+use crate::graph::{BlockId, Node, chain};
 use crate::ledger;
 use crate::rules::sequencing;
 use crate::store::tables::{Acceptances, ChainStates, LaneForks, Utxos};
@@ -68,7 +68,7 @@ impl Snapshot {
     /// What a block accepts when it is in the selected chain: one record for each block of its
     /// mergeset, in merge order. The first starts with the selected parent's coinbase.
     pub fn acceptance(&self, hash: &Hash) -> Result<Vec<BlockAcceptance>, QueryError> {
-        let records = self.view().get::<Acceptances>(&self.find(hash)?.0)?.ok_or(QueryError::NotUtxoValid(*hash))?;
+        let records = self.view().require::<Acceptances>(&self.utxo_valid(hash)?.id)?;
         let name = |merged: ledger::MergedBlock| {
             Ok(BlockAcceptance { block: self.view().node(merged.block)?.hash, accepted: merged.accepted })
         };
@@ -95,9 +95,18 @@ impl Snapshot {
 
     pub(super) fn utxo_valid(&self, hash: &Hash) -> Result<Arc<Node>, QueryError> {
         match self.find(hash)? {
+            // A base is taken on the strength of its commitments, with no record of what it accepted.
+            (id, BlockStatus::UtxoValid) if id <= self.head().retention_root && !self.has_acceptance(id)? => {
+                Err(QueryError::Pruned)
+            }
             (id, BlockStatus::UtxoValid) => Ok(self.view().node(id)?),
+            (id, _) if id < self.view().floors().bodies => Err(QueryError::Pruned),
             _ => Err(QueryError::NotUtxoValid(*hash)),
         }
+    }
+
+    fn has_acceptance(&self, id: BlockId) -> Result<bool, StoreError> {
+        Ok(self.view().with_bytes::<Acceptances, _>(&id, |_| ())?.is_some())
     }
 
     /// Proves the state of the lane with this [key](crate::lane_key) as of a UTXO-valid block other than genesis.

@@ -1,5 +1,6 @@
 //! Reading the DAG. A reader sees one committed state, and never waits for the writer.
 
+mod base;
 mod blocks;
 mod export;
 mod history;
@@ -13,7 +14,7 @@ mod walks;
 use std::fmt;
 use std::sync::{Arc, Weak};
 
-use ghostloom_types::{Hash, Params, Work};
+use ghostloom_types::{Hash, Header, Params, Work};
 
 pub use self::blocks::Mergeset;
 pub use self::export::ExportCursor;
@@ -24,7 +25,7 @@ pub use self::paged::{MAX_PAGE_ITEMS, Paged};
 pub use self::pending::{Funded, Funding, Pending};
 pub use self::transactions::{SettledTransaction, Span, Transfer};
 pub use self::walks::{ChainPath, Page};
-use crate::consensus::{Consensus, VirtualBlock};
+use crate::consensus::{Consensus, Head, VirtualBlock};
 use crate::graph::{BlockId, Node};
 use crate::ledger::Verdicts;
 use crate::store::tables::Ids;
@@ -40,6 +41,7 @@ pub struct Snapshot(Arc<Inner>);
 
 struct Inner {
     view: Frozen,
+    head: Head,
     params: Arc<Params>,
     virtual_block: Arc<VirtualBlock>,
     pruning_point: Arc<Node>,
@@ -116,8 +118,16 @@ pub enum QueryError {
     NoTransactionAt { block: Hash, span: Span },
     #[error("the answer has more than {max} blocks")]
     TooMany { max: usize },
+    #[error("that part of the history has been pruned")]
+    Pruned,
     #[error(transparent)]
-    Store(#[from] StoreError),
+    Store(StoreError),
+}
+
+impl From<StoreError> for QueryError {
+    fn from(error: StoreError) -> Self {
+        if error == StoreError::Pruned { Self::Pruned } else { Self::Store(error) }
+    }
 }
 
 impl Snapshot {
@@ -139,7 +149,8 @@ impl Snapshot {
             merge_floor: virtual_block.merge_floor,
         };
         Ok(Self(Arc::new(Inner {
-            view: draft.database().freeze(),
+            view: draft.freeze(),
+            head: head.clone(),
             params: Arc::clone(&writer.params),
             verdicts: Arc::clone(&writer.verdicts),
             last_change: writer.last_change.clone(),
@@ -179,7 +190,20 @@ impl Snapshot {
         &self.0.virtual_block
     }
 
-    fn view(&self) -> &Frozen {
+    pub(crate) fn head(&self) -> &Head {
+        &self.0.head
+    }
+
+    pub(crate) fn pruning_node(&self) -> &Arc<Node> {
+        &self.0.pruning_point
+    }
+
+    /// The number of the database that this is a state of.
+    pub(crate) fn generation(&self) -> u64 {
+        self.view().database().generation.number
+    }
+
+    pub(crate) fn view(&self) -> &Frozen {
         &self.0.view
     }
 
@@ -196,6 +220,7 @@ impl Snapshot {
         let known = self.view().get::<Ids>(hash)?.ok_or(QueryError::Unknown(*hash))?;
         let id = known.ok_or(QueryError::Invalid(*hash))?;
         match self.view().status(id)? {
+            _ if id < self.view().floors().known => Err(QueryError::Unknown(*hash)),
             BlockStatus::Invalid => Err(QueryError::Invalid(*hash)),
             status => Ok((id, status)),
         }
@@ -209,6 +234,11 @@ impl fmt::Debug for Snapshot {
 }
 
 impl BlockSummary {
+    fn of_header(hash: Hash, header: &Header) -> Self {
+        let &Header { blue_score, blue_work, daa_score, timestamp_ms, .. } = header;
+        Self { hash, blue_score, blue_work, daa_score, timestamp_ms }
+    }
+
     fn of(node: &Node) -> Self {
         let &Node { hash, blue_score, blue_work, daa_score, timestamp_ms, .. } = node;
         Self { hash, blue_score, blue_work, daa_score, timestamp_ms }

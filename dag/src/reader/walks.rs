@@ -35,7 +35,11 @@ impl Snapshot {
     /// The way from `start` to the sink, with at most `max_added` blocks going up.
     pub fn chain_path(&self, start: &Hash, max_added: u64) -> Result<ChainPath, QueryError> {
         let (view, start) = (self.view(), self.node(start)?);
-        let height = chain::common_block(view, &start, self.sink())?.height;
+        let common = chain::common_block(view, &start, self.sink())?;
+        if common.id < view.floors().known {
+            return Err(QueryError::Pruned);
+        }
+        let height = common.height;
         let top = chain::at_height(view, self.sink(), height.saturating_add(max_added))?;
         Ok(ChainPath {
             removed: chain::above(view, &start, height)?.iter().rev().map(|block| block.hash).collect(),
@@ -86,10 +90,11 @@ impl Snapshot {
         Ok(blocks.iter().map(|block| block.hash).collect())
     }
 
-    /// The highest block in the selected chain of `high` whose body is held.
+    /// The highest block in the selected chain of `high` whose body is held, or else the pruning point.
     pub fn highest_with_body(&self, high: &Hash) -> Result<Hash, QueryError> {
         let view = self.view();
-        Ok(chain::highest_where(view, &self.node(high)?, |block| Ok(view.status(block.id)?.has_body()))?.hash)
+        let is_done = |block: &Arc<Node>| Ok(block.id <= self.0.pruning_point.id || view.status(block.id)?.has_body());
+        Ok(chain::highest_where(view, &self.node(high)?, is_done)?.hash)
     }
 
     /// At most `limit` blocks of the chain of `high` down to the pruning point, at doubling

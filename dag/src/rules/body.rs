@@ -36,15 +36,20 @@ pub(crate) fn check_in_place(
     past_median_time_ms: u64,
     params: &Params,
 ) -> Result<(), BodyError> {
-    let payload = CoinbasePayload::parse(body.coinbase_payload(), params)?;
-    let (found, expected) = (payload.blue_score, place.blue_score);
-    ensure(found == expected, || BodyError::CoinbaseBlueScore { found, expected })?;
-    let (found, expected) = (payload.subsidy, params.subsidy(place.daa_score));
-    ensure(found == expected, || BodyError::CoinbaseSubsidy { found, expected })?;
+    check_coinbase(body, place, params)?;
     body.entries().try_for_each(|entry| {
         let verdict = transaction::check_final(entry.transaction, place.daa_score, past_median_time_ms);
         verdict.map_err(|cause| BodyError::Transaction { id: *entry.id, cause })
     })
+}
+
+/// Checks what the coinbase says of its own block.
+pub(crate) fn check_coinbase(body: &Body, place: &Node, params: &Params) -> Result<(), BodyError> {
+    let payload = CoinbasePayload::parse(body.coinbase_payload(), params)?;
+    let (found, expected) = (payload.blue_score, place.blue_score);
+    ensure(found == expected, || BodyError::CoinbaseBlueScore { found, expected })?;
+    let (found, expected) = (payload.subsidy, params.subsidy(place.daa_score));
+    ensure(found == expected, || BodyError::CoinbaseSubsidy { found, expected })
 }
 
 /// Checks mass, lanes and gas. The coinbase has no mass and takes no lane.

@@ -1,13 +1,15 @@
 //! RocksDB itself: its settings, batches and snapshots.
 
-use std::path::PathBuf;
+use std::collections::BTreeSet;
+use std::ops::Range;
 use std::sync::Arc;
 
-use ghostloom_types::{Outpoint, Params, UtxoEntry};
+use ghostloom_types::{Hash, Outpoint, UtxoEntry};
+use rocksdb::checkpoint::Checkpoint;
 use rocksdb::{BlockBasedOptions, Cache, ColumnFamily, DB, DBCompressionType, Options, ReadOptions, WriteBatch};
 
 use super::tables::{Column, Key, RawKey, Table, Utxos};
-use super::{OpenError, Result, StoreError, View, decode, folder};
+use super::{Floors, Generation, Result, StoreError, StoreOptions, View, decode};
 use crate::graph::BlockId;
 
 const MIB: usize = 1 << 20;
@@ -15,42 +17,15 @@ const MIB: usize = 1 << 20;
 /// A row to write, or without a value, to delete.
 type Row = ((Column, RawKey), Option<Vec<u8>>);
 
-/// Where the DAG is kept and how much memory it may use for speed.
-#[derive(Debug, Clone)]
-#[non_exhaustive]
-pub struct StoreOptions {
-    /// The data folder. It is created if it is missing.
-    pub path: PathBuf,
-    /// A separate folder for the write-ahead log.
-    pub wal_dir: Option<PathBuf>,
-    /// Scales every cache and write buffer.
-    pub ram_scale: f64,
-    /// The size of RocksDB's block cache, in place of 64 MiB times the scale.
-    pub cache_bytes: Option<usize>,
-}
-
-impl StoreOptions {
-    /// The default settings for a data folder.
-    pub fn new(path: impl Into<PathBuf>) -> Self {
-        Self { path: path.into(), wal_dir: None, ram_scale: 1.0, cache_bytes: None }
-    }
-
-    #[expect(clippy::cast_possible_truncation, clippy::cast_sign_loss, reason = "a cache size need not be exact")]
-    pub(crate) fn scaled(&self, size: usize) -> usize {
-        ((size as f64 * self.ram_scale) as usize).max(1)
-    }
-}
-
-/// The open database. As a [`View`] it shows the latest commit.
+/// One open database.
 pub(crate) struct Database {
     db: DB,
-    /// Declared after `db`, so that the folder is released only once that is closed.
-    _claim: folder::FolderLock,
+    /// Declared after `db`, so that the files are removed and the folder released only once that is closed.
+    pub(crate) generation: Generation,
 }
 
 impl Database {
-    pub(crate) fn open(settings: &StoreOptions, params: &Params) -> Result<Self, OpenError> {
-        let claim = folder::claim(settings, params)?;
+    pub(crate) fn open(generation: Generation) -> Result<Self> {
         let mut options = Options::default();
         options.create_if_missing(true);
         options.create_missing_column_families(true);
@@ -61,18 +36,32 @@ impl Database {
         options.set_max_total_wal_size(128 << 20);
         // One writer has no use for the atomics of a concurrent memtable.
         options.set_allow_concurrent_memtable_write(false);
-        if let Some(wal_dir) = &settings.wal_dir {
-            options.set_wal_dir(wal_dir);
+        if let Some(wal_dir) = generation.wal_dir() {
+            let unusable = |error| StoreError::Database(format!("cannot create {wal_dir:?}: {error}"));
+            std::fs::create_dir_all(&wal_dir).map_err(unusable)?;
+            options.set_wal_dir(&wal_dir);
         }
-        let cache = Cache::new_lru_cache(settings.cache_bytes.unwrap_or(settings.scaled(64 * MIB)));
-        let columns = Column::ALL.map(|column| (column.name(), column_options(column, settings, &cache)));
-        let db = DB::open_cf_with_opts(&options, settings.path.join(folder::DATABASE), columns).map_err(failed)?;
-        Ok(Self { db, _claim: claim })
+        let (settings, cache) = (&generation.all.options, &generation.all.cache);
+        let columns = Column::ALL.map(|column| (column.name(), column_options(column, settings, cache)));
+        let db = DB::open_cf_with_opts(&options, generation.path(), columns).map_err(failed)?;
+        Ok(Self { db, generation })
     }
 
-    /// Applies all rows or none.
-    pub(super) fn write(&self, rows: &[Row]) -> Result<()> {
+    /// Opens a copy that shares its files with this database by hard links. Only the writer may call
+    /// this: a commit made meanwhile would be in a log that the copy does not read.
+    pub(crate) fn copy(&self) -> Result<Self> {
+        let generation = self.generation.all.fresh();
+        self.flush()?;
+        Checkpoint::new(&self.db).and_then(|copier| copier.create_checkpoint(generation.path())).map_err(failed)?;
+        Self::open(generation)
+    }
+
+    /// Deletes the ranges and then applies the rows: all of it or nothing.
+    pub(super) fn write(&self, ranges: &[(Column, Range<RawKey>)], rows: &[Row]) -> Result<()> {
         let mut batch = WriteBatch::default();
+        for (column, range) in ranges {
+            batch.delete_range_cf(self.family(*column), &range.start, &range.end);
+        }
         for rows in rows.chunk_by(|a, b| a.0.0 == b.0.0) {
             let Some(((column, _), _)) = rows.first() else { continue };
             let family = self.family(*column);
@@ -86,25 +75,26 @@ impl Database {
         self.db.write(batch).map_err(failed)
     }
 
-    /// Moves what is only in the log into tables, so that the next start has nothing to replay.
+    /// Moves what is only in the log into tables. The next start then has nothing to replay, and
+    /// compaction gets to see what was deleted.
     pub(crate) fn flush(&self) -> Result<()> {
         let families = Column::ALL.map(|column| self.family(column));
         self.db.flush_cfs_opt(&families, &rocksdb::FlushOptions::default()).map_err(failed)
     }
 
-    pub(crate) fn freeze(self: &Arc<Self>) -> Frozen {
-        Frozen::new(Arc::clone(self), |database| database.db.snapshot())
+    /// A row of the latest commit.
+    pub(super) fn get<T: Table>(&self, key: &T::Key) -> Result<Option<T::Value>> {
+        let bytes = self.db.get_pinned_cf(self.family(T::COLUMN), T::raw_key(key)).map_err(failed)?;
+        bytes.map(|bytes| decode::<T>(key, &bytes)).transpose()
+    }
+
+    /// The latest commit, which has these floors.
+    pub(super) fn freeze(self: &Arc<Self>, floors: Floors) -> Frozen {
+        Frozen { pinned: Pinned::new(Arc::clone(self), |database| database.db.snapshot()), floors }
     }
 
     fn family(&self, column: Column) -> &ColumnFamily {
         self.db.cf_handle(column.name()).expect("every column is opened with the database")
-    }
-}
-
-impl View for Database {
-    fn get<T: Table>(&self, key: &T::Key) -> Result<Option<T::Value>> {
-        let bytes = self.db.get_pinned_cf(self.family(T::COLUMN), T::raw_key(key)).map_err(failed)?;
-        bytes.map(|bytes| decode::<T>(key, &bytes)).transpose()
     }
 }
 
@@ -138,27 +128,42 @@ fn column_options(column: Column, settings: &StoreOptions, cache: &Cache) -> Opt
 type RocksSnapshot<'a> = rocksdb::Snapshot<'a>;
 
 self_cell::self_cell! {
-    /// The store as it was at one commit.
-    pub(crate) struct Frozen {
+    struct Pinned {
         owner: Arc<Database>,
         #[covariant]
         dependent: RocksSnapshot,
     }
 }
 
+/// The store as it was at one commit.
+pub(crate) struct Frozen {
+    pinned: Pinned,
+    floors: Floors,
+}
+
 impl Frozen {
+    pub(crate) fn database(&self) -> &Arc<Database> {
+        self.pinned.borrow_owner()
+    }
+
     /// The block ids that end the keys which start with `start`, in rising order.
     pub(crate) fn ids_under<T: Table>(&self, start: &impl Key) -> Result<Vec<BlockId>> {
-        let start = T::raw_key(start);
+        self.key_ends::<T, 8>(start).map(|id| Ok(BlockId(u64::from_be_bytes(id?)))).collect()
+    }
+
+    /// The keys of a table.
+    pub(crate) fn hashes_in<T: Table<Key = Hash>>(&self) -> Result<BTreeSet<Hash>> {
+        self.key_ends::<T, 32>(&()).map(|hash| hash.map(Hash::from_bytes)).collect()
+    }
+
+    fn key_ends<T: Table, const N: usize>(&self, start: &impl Key) -> impl Iterator<Item = Result<[u8; N]>> {
         let mut range = ReadOptions::default();
-        range.set_iterate_range(rocksdb::PrefixRange(start.as_slice()));
-        let family = self.borrow_owner().family(T::COLUMN);
-        let rows = self.borrow_dependent().iterator_cf_opt(family, range, rocksdb::IteratorMode::Start);
-        rows.map(|row| {
-            let id = row.map_err(failed)?.0.last_chunk().map(|id| BlockId(u64::from_be_bytes(*id)));
-            id.ok_or_else(|| StoreError::Damaged(format!("a key of {} is too short", T::NAME)))
+        range.set_iterate_range(rocksdb::PrefixRange(T::raw_key(start).as_slice()));
+        let family = self.database().family(T::COLUMN);
+        self.pinned.borrow_dependent().iterator_cf_opt(family, range, rocksdb::IteratorMode::Start).map(|row| {
+            let end = row.map_err(failed)?.0.last_chunk().copied();
+            end.ok_or_else(|| StoreError::Damaged(format!("a key of {} is too short", T::NAME)))
         })
-        .collect()
     }
 
     /// The stored UTXO set in the order of outpoints, from just after one.
@@ -170,8 +175,8 @@ impl Frozen {
         }
         // A scan must not push out what the writer needs.
         range.fill_cache(false);
-        let family = self.borrow_owner().family(Utxos::COLUMN);
-        self.borrow_dependent().iterator_cf_opt(family, range, rocksdb::IteratorMode::Start).map(|row| {
+        let family = self.database().family(Utxos::COLUMN);
+        self.pinned.borrow_dependent().iterator_cf_opt(family, range, rocksdb::IteratorMode::Start).map(|row| {
             let (key, value) = row.map_err(failed)?;
             let outpoint = key.split_last_chunk().and_then(|(rest, index)| {
                 Some(Outpoint { transaction_id: rest.get(1..)?.try_into().ok()?, index: u32::from_be_bytes(*index) })
@@ -183,8 +188,8 @@ impl Frozen {
 
     /// Shows a row's stored bytes to `read`, without copying them.
     pub(crate) fn with_bytes<T: Table, R>(&self, key: &T::Key, read: impl FnOnce(&[u8]) -> R) -> Result<Option<R>> {
-        let family = self.borrow_owner().family(T::COLUMN);
-        let bytes = self.borrow_dependent().get_pinned_cf(family, T::raw_key(key)).map_err(failed)?;
+        let family = self.database().family(T::COLUMN);
+        let bytes = self.pinned.borrow_dependent().get_pinned_cf(family, T::raw_key(key)).map_err(failed)?;
         Ok(bytes.map(|bytes| read(&bytes)))
     }
 }
@@ -192,6 +197,10 @@ impl Frozen {
 impl View for Frozen {
     fn get<T: Table>(&self, key: &T::Key) -> Result<Option<T::Value>> {
         self.with_bytes::<T, _>(key, |bytes| decode::<T>(key, bytes))?.transpose()
+    }
+
+    fn floors(&self) -> Floors {
+        self.floors
     }
 }
 

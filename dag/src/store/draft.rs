@@ -1,17 +1,19 @@
 //! The writer's view: the last commit, the rows that the next will add, and caches over both.
 
 use std::cell::RefCell;
+use std::ops::Range;
 use std::sync::Arc;
 
 use foldhash::HashMap;
 use ghostloom_types::{Hash, Header};
 
 use super::cache::{BodyCache, SlotCache};
-use super::tables::{Bodies, Children, Column, Headers, Ids, Nodes, RawKey, Statuses, Table};
-use super::{Codec, Database, Result, StoreOptions, View, decode};
+use super::tables::{Bodies, Children, Column, FloorRow, Headers, Ids, Key, Nodes, RawKey, Statuses, Table};
+use super::{Codec, Database, Floors, Frozen, Result, StoreError, View, decode};
 use crate::BlockStatus;
 use crate::body::Body;
 use crate::graph::{BlockId, Node};
+use crate::rules::ensure;
 
 /// The next state of the store, as far as it is written.
 pub(crate) struct Draft {
@@ -28,19 +30,28 @@ pub(crate) struct Uncommitted {
     database: Arc<Database>,
     /// A row without a value is deleted.
     changed: HashMap<(Column, RawKey), Option<Vec<u8>>>,
+    cleared: Vec<(Column, Range<RawKey>)>,
     bytes: usize,
+    floors: Floors,
 }
 
 impl Draft {
-    pub(crate) fn new(database: Arc<Database>, options: &StoreOptions) -> Self {
-        Self {
-            rows: Uncommitted { database, changed: HashMap::default(), bytes: 0 },
+    pub(crate) fn new(database: Database) -> Result<Self> {
+        let (options, floors) = (database.generation.all.options.clone(), database.get::<FloorRow>(&())?);
+        let (database, floors) = (Arc::new(database), floors.unwrap_or_default());
+        Ok(Self {
+            rows: Uncommitted { database, changed: HashMap::default(), cleared: Vec::new(), bytes: 0, floors },
             ids: SlotCache::new(options.scaled(1 << 16)),
             nodes: SlotCache::new(options.scaled(1 << 15)),
             headers: SlotCache::new(options.scaled(1 << 11)),
             statuses: SlotCache::new(options.scaled(1 << 15)),
             bodies: RefCell::new(BodyCache::new(options.scaled(24 << 20))),
-        }
+        })
+    }
+
+    /// The last commit, for readers. Nothing may have been written since.
+    pub(crate) fn freeze(&self) -> Frozen {
+        self.rows.database.freeze(self.rows.floors)
     }
 
     pub(crate) fn database(&self) -> &Arc<Database> {
@@ -66,6 +77,24 @@ impl Draft {
 
     pub(crate) fn delete<T: Table>(&mut self, key: &T::Key) {
         self.rows.changed.insert((T::COLUMN, T::raw_key(key)), None);
+    }
+
+    /// Deletes the committed rows whose keys start within a range. They stay readable until the commit.
+    pub(crate) fn delete_range<T: Table>(&mut self, range: Range<impl Key>) {
+        let range = T::raw_key(&range.start)..T::raw_key(&range.end);
+        self.rows.cleared.extend((!range.is_empty()).then_some((T::COLUMN, range)));
+    }
+
+    /// Deletes all committed rows of a table. They stay readable until the commit.
+    pub(crate) fn clear<T: Table>(&mut self) {
+        let bound = |prefix| RawKey::from_slice(&[prefix]);
+        self.rows.cleared.push((T::COLUMN, bound(T::PREFIX)..bound(T::PREFIX.saturating_add(1))));
+    }
+
+    /// Records where history begins. The caller deletes what is below.
+    pub(crate) fn set_floors(&mut self, floors: Floors) {
+        self.put::<FloorRow>(&(), &floors);
+        self.rows.floors = floors;
     }
 
     pub(crate) fn put_node(&mut self, node: Arc<Node>) {
@@ -100,7 +129,7 @@ impl Draft {
         // RocksDB inserts a run of neighbouring keys much faster than scattered ones.
         rows.sort_unstable_by(|a, b| a.0.cmp(&b.0));
         self.rows.bytes = 0;
-        self.rows.database.write(&rows)
+        self.rows.database.write(&std::mem::take(&mut self.rows.cleared), &rows)
     }
 }
 
@@ -111,38 +140,53 @@ impl View for Uncommitted {
             None => self.database.get::<T>(key),
         }
     }
+
+    fn floors(&self) -> Floors {
+        self.floors
+    }
 }
 
+/// The caches may still hold what has been pruned, so the floors are asked first.
 impl View for Draft {
     fn get<T: Table>(&self, key: &T::Key) -> Result<Option<T::Value>> {
         self.rows.get::<T>(key)
     }
 
+    fn floors(&self) -> Floors {
+        self.rows.floors
+    }
+
     fn id_of(&self, hash: &Hash) -> Result<Option<BlockId>> {
         match self.ids.get(*hash) {
-            Some(id) => Ok(Some(id)),
-            None => Ok(self.rows.id_of(hash)?.inspect(|&id| self.ids.insert(*hash, id))),
+            Some(id) if !self.floors().is_deleted(id) => Ok(Some(id)),
+            _ => Ok(self.rows.id_of(hash)?.inspect(|&id| self.ids.insert(*hash, id))),
         }
     }
 
     fn node(&self, id: BlockId) -> Result<Arc<Node>> {
+        ensure(!self.floors().is_deleted(id), || StoreError::Pruned)?;
         self.nodes.get_or_load(id, || self.rows.node(id))
     }
 
     fn header(&self, id: BlockId) -> Result<Arc<Header>> {
+        ensure(!self.floors().is_deleted(id), || StoreError::Pruned)?;
         self.headers.get_or_load(id, || self.rows.header(id))
     }
 
     fn body(&self, id: BlockId) -> Result<Arc<Body>> {
+        ensure(id >= self.floors().bodies, || StoreError::Pruned)?;
         let mut bodies = self.bodies.borrow_mut();
         bodies.get(id).map_or_else(|| self.rows.body(id).inspect(|body| bodies.insert(id, Arc::clone(body))), Ok)
     }
 
     fn cached_body(&self, id: BlockId) -> Option<Arc<Body>> {
-        self.bodies.borrow().get(id)
+        self.bodies.borrow().get(id).filter(|_| id >= self.floors().bodies)
     }
 
     fn status(&self, id: BlockId) -> Result<BlockStatus> {
+        if id < self.floors().bodies {
+            return Ok(BlockStatus::HeaderOnly);
+        }
         self.statuses.get_or_load(id, || self.rows.status(id))
     }
 }

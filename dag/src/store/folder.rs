@@ -10,7 +10,7 @@ use std::path::{Path, PathBuf};
 use ghostloom_types::{Network, Params, ParamsError};
 use serde::{Deserialize, Serialize};
 
-use super::{StoreError, StoreOptions};
+use super::{StoreError, StoreOptions, generations};
 
 /// The version of everything in the folder. A change to any table or codec needs a new one.
 const FORMAT: u32 = 1;
@@ -41,6 +41,8 @@ pub enum OpenError {
     OtherParams { path: PathBuf, name: String },
     #[error("the data folder {path:?} was made with its write-ahead log {}", describe_wal(.found))]
     OtherWalDir { path: PathBuf, found: Option<PathBuf> },
+    #[error("the data folder {path:?} is an archive, and opening it in another mode would delete its history")]
+    Archive { path: PathBuf },
     #[error("the label {path:?} is damaged: {cause}")]
     Label { path: PathBuf, cause: serde_json::Error },
     #[error("cannot use the data folder {path:?}: {cause}")]
@@ -109,13 +111,7 @@ pub fn erase(settings: &StoreOptions) -> Result<(), OpenError> {
     let path = &settings.path;
     let _claim = lock(path)?;
     if read_label(path)?.is_some() {
-        // RocksDB knows which files of the log's folder are its own.
-        let mut options = rocksdb::Options::default();
-        if let Some(wal_dir) = &settings.wal_dir {
-            options.set_wal_dir(wal_dir);
-        }
-        let destroyed = rocksdb::DB::destroy(&options, path.join(DATABASE));
-        destroyed.map_err(|error| StoreError::Database(error.into_string()))?;
+        generations::remove_logs(settings).map_err(io_error(path))?;
         // The label goes last, so that an interrupted erasure can be repeated.
         remove_all_but_label(path).map_err(io_error(path))?;
         fs::remove_file(path.join(LABEL)).map_err(io_error(path))?;
@@ -199,7 +195,7 @@ fn compare(path: &Path, text: &[u8], ours: Label) -> Result<(), OpenError> {
     Ok(())
 }
 
-fn io_error(path: &Path) -> impl Fn(io::Error) -> OpenError {
+pub(super) fn io_error(path: &Path) -> impl Fn(io::Error) -> OpenError {
     |cause| OpenError::Io { path: path.to_owned(), cause }
 }
 

@@ -8,7 +8,10 @@ mod cache;
 mod codec;
 mod database;
 mod draft;
+mod floors;
 mod folder;
+mod generations;
+mod options;
 pub(crate) mod tables;
 
 use std::sync::Arc;
@@ -17,16 +20,18 @@ use ghostloom_types::{Hash, Header};
 
 pub(crate) use self::cache::SlotCache;
 pub(crate) use self::codec::{Codec, record, stored_as};
-pub use self::database::StoreOptions;
 pub(crate) use self::database::{Database, Frozen};
 pub(crate) use self::draft::Draft;
+pub(crate) use self::floors::Floors;
 pub use self::folder::{FolderLock, OpenError, erase};
-use self::tables::{Bodies, Headers, Ids, Nodes, Statuses, Table};
+pub(crate) use self::generations::{Generation, Generations};
+pub use self::options::{Retention, StoreOptions};
+use self::tables::{Bodies, Headers, Ids, Key, Nodes, Statuses, Table};
 use crate::BlockStatus;
 use crate::body::Body;
 use crate::graph::{BlockId, Node};
 
-/// A failure of the disk or of what is on it. The node cannot go on after one.
+/// Why the store gives no answer. The node cannot go on after a failure of the disk or of what is on it.
 #[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
 #[non_exhaustive]
 #[expect(missing_docs, reason = "the messages describe the variants")]
@@ -35,6 +40,8 @@ pub enum StoreError {
     Database(String),
     #[error("the database is damaged ({0}); start again with an empty data folder")]
     Damaged(String),
+    #[error("that part of the history has been pruned")]
+    Pruned,
 }
 
 pub(crate) type Result<T, E = StoreError> = std::result::Result<T, E>;
@@ -45,18 +52,34 @@ pub(crate) type Result<T, E = StoreError> = std::result::Result<T, E>;
 pub(crate) trait View {
     fn get<T: Table>(&self, key: &T::Key) -> Result<Option<T::Value>>;
 
-    /// A row that the rest of the store implies.
+    fn floors(&self) -> Floors;
+
+    /// A row that the rest of the store implies, unless it has been pruned.
     fn require<T: Table>(&self, key: &T::Key) -> Result<T::Value> {
-        self.get::<T>(key)?.ok_or_else(|| StoreError::Damaged(format!("{} lacks row {key:?}", T::NAME)))
+        self.get::<T>(key)?.ok_or_else(|| match key.block() {
+            Some(id) if id < self.floors().bodies => StoreError::Pruned,
+            _ => StoreError::Damaged(format!("{} lacks row {key:?}", T::NAME)),
+        })
     }
 
-    /// The id of a block whose header is held.
+    /// The id of a block whose node and header are held.
     fn id_of(&self, hash: &Hash) -> Result<Option<BlockId>> {
         Ok(self.get::<Ids>(hash)?.flatten())
     }
 
+    /// The id of a block that others may build on.
+    fn known_id(&self, hash: &Hash) -> Result<Option<BlockId>> {
+        Ok(self.id_of(hash)?.filter(|&id| id >= self.floors().known))
+    }
+
     fn node(&self, id: BlockId) -> Result<Arc<Node>> {
         self.require::<Nodes>(&id).map(Arc::new)
+    }
+
+    /// A block's node, or that of genesis if it is deleted. A search down a chain can take the one for
+    /// the other, since both are below all that is left of it.
+    fn node_or_root(&self, id: BlockId) -> Result<Arc<Node>> {
+        self.node(if self.floors().is_deleted(id) { BlockId::GENESIS } else { id })
     }
 
     fn header(&self, id: BlockId) -> Result<Arc<Header>> {
@@ -78,7 +101,11 @@ pub(crate) trait View {
 
     /// The status of any hash, or `None` if nothing is known of it.
     fn status_of(&self, hash: &Hash) -> Result<Option<BlockStatus>> {
-        self.get::<Ids>(hash)?.map(|id| id.map_or(Ok(BlockStatus::Invalid), |id| self.status(id))).transpose()
+        match self.get::<Ids>(hash)? {
+            Some(None) => Ok(Some(BlockStatus::Invalid)),
+            Some(Some(id)) if id >= self.floors().known => self.status(id).map(Some),
+            _ => Ok(None),
+        }
     }
 
     fn nodes(&self, ids: impl IntoIterator<Item = BlockId>) -> Result<Vec<Arc<Node>>> {

@@ -6,8 +6,9 @@
 use ghostloom_types::{Hash, Header, Outpoint, Transaction, UtxoEntry};
 use smallvec::SmallVec;
 
-use super::Codec;
+use super::{Codec, Floors};
 use crate::BlockStatus;
+use crate::base::{Offer, PastPoint, Stage};
 use crate::consensus::Head;
 use crate::graph::{BlockId, Node};
 use crate::ledger::{ChainState, Fork, ForkRef, MergedBlock};
@@ -102,11 +103,25 @@ tables! {
     15 LastArrival in Graph: () => u64;
     /// At each of those positions, a sum of the hashes up to it.
     16 ArrivalSums in Graph: u64 => u64;
+    /// Every pruning point so far.
+    17 PastPoints in Blocks: Hash => PastPoint;
+    /// What a syncing peer is sent, once a pruning point other than genesis has been proven.
+    18 Offers in Blocks: () => Offer;
+    /// The headers that the proof needs, whether or not they are in the DAG too.
+    19 ProofHeaders in Blocks: Hash => Header;
+    /// How far a base has come that is not live yet.
+    20 Stages in Graph: () => Stage;
+    21 FloorRow in Graph: () => Floors;
 }
 
 /// A key, written so that its bytes sort as its values do.
 pub(crate) trait Key: std::fmt::Debug {
     fn append(&self, raw: &mut RawKey);
+
+    /// The block whose pruning takes the row along.
+    fn block(&self) -> Option<BlockId> {
+        None
+    }
 }
 
 impl Key for () {
@@ -129,6 +144,10 @@ impl Key for BlockId {
     fn append(&self, raw: &mut RawKey) {
         self.0.append(raw);
     }
+
+    fn block(&self) -> Option<BlockId> {
+        Some(*self)
+    }
 }
 
 impl Key for Hash {
@@ -148,5 +167,9 @@ impl<A: Key, B: Key> Key for (A, B) {
     fn append(&self, raw: &mut RawKey) {
         self.0.append(raw);
         self.1.append(raw);
+    }
+
+    fn block(&self) -> Option<BlockId> {
+        self.0.block()
     }
 }
