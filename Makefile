@@ -20,7 +20,8 @@ ifneq ($(wildcard $(CONFORM)),)
 test:
 	$(CARGO) test --locked --workspace --no-fail-fast
 	$(MAKE) test-clients
-	$(CONFORM) replay $(TARGET)/debug/ghostloom wide reorg invalid mempool
+	$(CONFORM) replay $(TARGET)/debug/ghostloom
+	$(CONFORM) crash $(TARGET)/debug/ghostloom
 	$(CONFORM) sdk $(TARGET)/debug/ghostloom
 	$(CONFORM) stratum $(TARGET)/debug/ghostloom
 	$(CONFORM) stratum $(TARGET)/debug/ghostloom --bridge "$(abspath $(TARGET))/debug/ghostloom bridge"
@@ -31,7 +32,7 @@ else
 test:
 	$(CARGO) test --locked --workspace --no-fail-fast -- --skip shared_
 	$(MAKE) test-clients
-	@echo "Left out, because $(SHARED) is missing: the vector tests (shared_*) and conform replay, sdk and stratum."
+	@echo "Left out, because $(SHARED) is missing: the vector tests (shared_*) and conform replay, crash, sdk and stratum."
 endif
 
 # Other people's clients, from npm and PyPI, against the debug build that `make test` has made.
@@ -53,7 +54,7 @@ lint: $(JS)/node_modules/.package-lock.json
 # These two need kaspad 2.1.0 on the PATH: cargo install --locked kaspad@2.1.0
 # The second also needs its bridge: cargo install --locked kaspa-stratum-bridge@2.1.0
 interop: build
-	$(CONFORM) interop $(TARGET)/release/ghostloom sync-from sync-to relay-blocks relay-txs
+	$(CONFORM) interop $(TARGET)/release/ghostloom
 	$(CONFORM) stratum kaspad --bridge "$(abspath $(TARGET))/release/ghostloom bridge"
 	$(CARGO) test --locked --workspace --test nodes -- --ignored
 
