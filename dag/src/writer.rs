@@ -6,7 +6,7 @@ use tokio::sync::{broadcast, watch};
 
 use crate::base::{BaseError, Staged, StagedView};
 use crate::consensus::{Consensus, Environment};
-use crate::store::{Generations, Result, View};
+use crate::store::{Generation, Generations, Result, View};
 use crate::{Event, OpenError, Retention, Snapshot, StoreOptions, events};
 
 pub(crate) struct Writer {
@@ -29,12 +29,14 @@ impl Writer {
             staged_views: watch::Sender::new(None),
             events: broadcast::Sender::new(events::BACKLOG),
         };
-        // The live DAG owes nothing to a staged base, so a bad one must not keep it from opening.
-        let resumed = staged.map_or(Ok(None), |generation| Staged::resume(generation, environment));
-        if let Err(error) =
-            resumed.map_err(BaseError::from).and_then(|staged| staged.map(|it| writer.stage(it)).transpose())
-        {
-            tracing::warn!("the interrupted sync starts over: {error}");
+        for generation in staged {
+            generation.set_wanted(false);
+            // The live DAG owes nothing to a staged base, so a bad one must not keep it from opening.
+            if writer.staged.is_none()
+                && let Err(error) = writer.resume(generation)
+            {
+                tracing::warn!("dropping what an interrupted sync had staged: {error}");
+            }
         }
         Ok(writer)
     }
@@ -123,6 +125,11 @@ impl Writer {
         if self.staged(number).is_ok() {
             self.discard();
         }
+    }
+
+    fn resume(&mut self, generation: Generation) -> Result<(), BaseError> {
+        let staged = Staged::resume(generation, &self.live.environment)?;
+        staged.map_or(Ok(()), |staged| self.stage(staged).map(drop))
     }
 
     fn take_successor(&mut self, number: u64) -> Result<(Consensus, Snapshot), BaseError> {

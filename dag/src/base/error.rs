@@ -81,6 +81,8 @@ pub enum TrustedError {
     NoBody(Hash),
     #[error("block {0} has the pruning point in its past")]
     AbovePoint(Hash),
+    #[error("block {0} was sent as part of the anticone, but no header above merges it")]
+    NeverMerged(Hash),
 }
 
 /// Why a received UTXO set is not the pruning point's.

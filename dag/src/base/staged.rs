@@ -4,10 +4,11 @@ use ghostloom_types::{MuHashState, Work};
 
 use super::settle::Step;
 use super::utxo_import::{UtxoChunk, UtxoImport};
-use super::{ActiveLane, BaseError, LaneSummary, Needs};
+use super::{ActiveLane, BaseError, LaneSummary, Needs, TrustedError};
 use crate::Snapshot;
 use crate::checked::Checked;
 use crate::consensus::{Consensus, Environment};
+use crate::graph::reachability::reaches;
 use crate::graph::{BlockId, chain};
 use crate::ledger::{ChainState, LaneImport};
 use crate::rules::{ensure, sequencing};
@@ -51,9 +52,8 @@ impl Staged {
         Ok(Self { consensus: Consensus::load(draft, environment)?, stage, lanes: None, utxos: None })
     }
 
-    /// Takes up a base that an earlier run was staging. One that had not got as far as its stage is removed.
+    /// Takes up a base that an earlier run was staging. `None` if it had not got as far as its stage.
     pub(crate) fn resume(generation: Generation, environment: &Environment) -> Result<Option<Self>> {
-        generation.set_wanted(false);
         let draft = Draft::new(Database::open(generation)?)?;
         draft.get::<Stages>(&())?.map(|stage| Self::new(draft, stage, environment)).transpose()
     }
@@ -61,6 +61,8 @@ impl Staged {
     /// A copy of the live DAG with its pruning point moved.
     pub(super) fn copy_of(live: &Consensus, step: Step) -> Result<Self, BaseError> {
         ensure(step.from == live.position(), || BaseError::Superseded)?;
+        let point = live.draft.node(step.anticone.first().copied().unwrap_or_default())?;
+        ensure(!live.draft.status(point.id)?.has_body(), || BaseError::NoProgress(point.hash))?;
         let draft = Draft::new(live.draft.database().copy()?)?;
         let mut staged = Self::new(draft, Stage::default(), &live.environment)?;
         staged.take_step(step)?;
@@ -97,12 +99,17 @@ impl Staged {
 
     /// Notes that the headers have passed, and makes the move that they call for.
     pub(super) fn settle(&mut self, step: Option<Step>) -> Result<(), BaseError> {
-        if let Some(step) = step {
+        if let Some(step) = &step {
             ensure(step.from == self.consensus.position(), || BaseError::Superseded)?;
-            self.take_step(step)?;
+        }
+        // Nothing vouched for the anticone until now. An invented block could lower the difficulty above it.
+        let (draft, best_header) = (&self.consensus.draft, self.consensus.head.best_header);
+        for block in draft.nodes(self.stage.anticone.iter().copied())? {
+            let is_merged = reaches(draft, &draft.node(best_header)?, block.id)?;
+            ensure(is_merged || self.stage.promised_work.is_none(), || TrustedError::NeverMerged(block.hash))?;
         }
         self.stage.promised_work = None;
-        Ok(())
+        Ok(step.map_or(Ok(()), |step| self.take_step(step))?)
     }
 
     fn take_step(&mut self, Step { anticone, .. }: Step) -> Result<()> {

@@ -76,7 +76,12 @@ impl Staging {
         if let Some(promised) = promised_work {
             self.check_beats_live(snapshot, promised).await?;
         }
-        self.apply(move |staged| staged.settle(step)).await
+        let settled = self.apply(move |staged| staged.settle(step)).await;
+        // No further header can mend false trusted data.
+        if matches!(settled, Err(BaseError::Trusted(_))) {
+            self.discard().await;
+        }
+        settled
     }
 
     async fn check_beats_live(&self, staged: Snapshot, promised: Work) -> Result<(), BaseError> {

@@ -40,6 +40,8 @@ impl Consensus {
         (self.head.retention_root, self.head.virtual_parents) = (point.id, vec![point.id]);
         let bodies = anticone.iter().copied().min().unwrap_or(point.id);
         self.raise_floors(Floors { bodies, ..Floors::default() })?;
+        // A body that stayed could have a parent without one, which the ledger takes to be impossible.
+        self.draft.clear_bodies();
         for tip in std::mem::replace(&mut self.tips, [(point.rank(), Arc::clone(&point))].into()).into_values() {
             self.draft.delete::<Tips>(&tip.id);
         }

@@ -229,6 +229,17 @@ fn a_slid_window_equals_a_rebuilt_one() {
 }
 
 #[test]
+fn a_trusted_parent_may_claim_any_daa_score() {
+    let mut shape = Shape::new(3, "genesis");
+    let parent = shape.add("parent", &[0]);
+    let parent = Arc::new(Node { daa_score: u64::MAX, ..Node::clone(&shape.nodes[parent]) });
+    shape.scratch.draft.put_node(Arc::clone(&parent));
+    let view = &shape.scratch.draft;
+    let child = ghostdag::place(view, &shape.params, BlockId(2), std::slice::from_ref(&parent)).unwrap();
+    assert_eq!(Windows::new(Arc::new(shape.params)).timing(view, &child).unwrap().bits, parent.bits);
+}
+
+#[test]
 fn a_window_reads_no_further_than_its_size() {
     let shape = Shape::random(3, 400, 5);
     for size in [0, 1, 10] {

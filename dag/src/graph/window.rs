@@ -152,7 +152,9 @@ impl<T: Clone> Sampler<T> {
     /// The merged blocks whose own DAA score, counting from the highest rank down, is a multiple of the rate.
     fn samples(&self, block: &Node, parent: &Node) -> impl Iterator<Item = BlockId> {
         let by_falling_rank = block.mergeset.first().into_iter().chain(block.mergeset.iter().skip(1).rev());
-        let scored = by_falling_rank.filter(|merged| merged.counts_for_daa).zip(parent.daa_score.saturating_add(1)..);
-        scored.filter(|(_, score)| score.is_multiple_of(self.rate)).map(|(merged, _)| merged.id)
+        let counted = by_falling_rank.filter(|merged| merged.counts_for_daa).zip(1..);
+        // A trusted block's score is another node's word, and may be any number.
+        let is_sample = |count: u64| parent.daa_score.saturating_add(count).is_multiple_of(self.rate);
+        counted.filter(move |&(_, count)| is_sample(count)).map(|(merged, _)| merged.id)
     }
 }

@@ -7,10 +7,7 @@ use ghostloom_types::Hash;
 use crate::consensus::Consensus;
 use crate::graph::BlockId;
 use crate::graph::reachability::reaches;
-use crate::store::tables::{
-    Acceptances, ArrivalSums, Arrivals, Bodies, ChainStates, Children, Headers, Ids, LaneForks, LateMergers, Nodes,
-    SpentEntries, Statuses, Tips,
-};
+use crate::store::tables::{ArrivalSums, Arrivals, Children, Headers, Ids, LaneForks, LateMergers, Nodes, Tips};
 use crate::store::{Floors, Result, View};
 
 impl Consensus {
@@ -19,12 +16,7 @@ impl Consensus {
         self.drop_stale_tips()?;
         let old = self.draft.floors();
         let new = Floors { nodes: old.nodes, ..old.max(floors) };
-        let bodies = old.bodies..new.bodies;
-        self.draft.delete_range::<Statuses>(bodies.clone());
-        self.draft.delete_range::<Bodies>(bodies.clone());
-        self.draft.delete_range::<ChainStates>(bodies.clone());
-        self.draft.delete_range::<Acceptances>(bodies.clone());
-        self.draft.delete_range::<SpentEntries>(bodies);
+        self.draft.delete_bodies(old.bodies..new.bodies);
         self.draft.delete_range::<Arrivals>(old.arrivals..new.arrivals);
         // The sum before the first position still vouches for a reader that stands there.
         self.draft.delete_range::<ArrivalSums>(old.arrivals.saturating_sub(1)..new.arrivals.saturating_sub(1));

@@ -14,8 +14,8 @@ mod plan;
 
 use std::time::Duration;
 
-use futures::FutureExt;
 use ghostloom_types::Hash;
+use tokio::time::{Instant, sleep};
 
 pub use self::hold::Hold;
 pub(crate) use self::hold::Holds;
@@ -57,9 +57,10 @@ pub(crate) fn next_chore(dag: &Snapshot, released: u64) -> Option<Chore> {
 /// Does the chores as they fall due. It must be dropped with the writer.
 pub(crate) async fn run(dag: Dag) {
     let (mut snapshots, mut holds) = (dag.snapshots(), dag.holds().subscribe());
-    let holds_are_taken = tokio::time::sleep(START_DELAY).shared();
+    let opened = Instant::now();
     loop {
-        let released = holds_are_taken.peek().map_or(0, |()| hold::released(&holds.borrow_and_update()));
+        let is_early = opened.elapsed() < START_DELAY;
+        let released = if is_early { 0 } else { hold::released(&holds.borrow_and_update()) };
         let snapshot = snapshots.borrow_and_update().clone();
         let done = match next_chore(&snapshot, released) {
             Some(Chore::Prove) => prove(&dag, snapshot).await,
@@ -69,7 +70,7 @@ pub(crate) async fn run(dag: Dag) {
                 drop(snapshot);
                 tokio::select! {
                     biased;
-                    () = holds_are_taken.clone(), if holds_are_taken.peek().is_none() => Ok(()),
+                    () = sleep(START_DELAY.saturating_sub(opened.elapsed())), if is_early => Ok(()),
                     _ = holds.changed() => Ok(()),
                     _ = snapshots.changed() => Ok(()),
                 }

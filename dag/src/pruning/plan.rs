@@ -8,7 +8,7 @@ use ghostloom_types::{Hash, Header};
 
 use crate::base::{self, Offer};
 use crate::graph::{BlockId, Node};
-use crate::store::tables::{Arrivals, ProofHeaders};
+use crate::store::tables::{Arrivals, ProofHeaders, Table};
 use crate::store::{Floors, Frozen, Result, StoreError, View, record};
 use crate::{Snapshot, proof, rules};
 
@@ -34,9 +34,9 @@ pub(super) struct Plan {
 
 impl Plan {
     pub(super) fn new(dag: &Snapshot, lifeline: &Lifeline) -> Result<Self> {
-        let (view, params, point) = (dag.view(), dag.params(), dag.pruning_node());
+        let (view, params, point) = (&Interruptible { view: dag.view(), lifeline }, dag.params(), dag.pruning_node());
         let header_of = |hash: &Hash| {
-            rules::ensure(!lifeline.is_stopping(), || StoreError::Database("the node is stopping".into()))?;
+            view.go_on()?;
             dag.any_header(hash)
         };
         let proof = proof::build(point.hash, &Offer::load(view, params)?.proof, params, header_of)?;
@@ -46,18 +46,40 @@ impl Plan {
         let top = if is_buried { Arc::clone(sink) } else { view.node(dag.head().best_header)? };
         let offer = Offer::new(view, params, proof, point, &top)?;
 
-        let (needed, stored) = (needed_headers(view, &offer)?, view.hashes_in::<ProofHeaders>()?);
+        let (needed, stored) = (needed_headers(view, &offer)?, dag.view().hashes_in::<ProofHeaders>()?);
         let mut new_headers = Vec::new();
         for hash in needed.difference(&stored) {
             new_headers.extend(header_of(hash)?.map(|header| (*hash, header)));
         }
         let stale_headers = stored.difference(&needed).copied().collect();
-        Ok(Self { point: point.id, cut: cut(dag, &offer, &top)?, offer, new_headers, stale_headers })
+        Ok(Self { point: point.id, cut: cut(view, dag, &offer, &top)?, offer, new_headers, stale_headers })
+    }
+}
+
+/// Fails every read once the node is stopping, which would otherwise wait for walks over a whole period.
+struct Interruptible<'a> {
+    view: &'a Frozen,
+    lifeline: &'a Lifeline,
+}
+
+impl Interruptible<'_> {
+    fn go_on(&self) -> Result<()> {
+        rules::ensure(!self.lifeline.is_stopping(), || StoreError::Database("the node is stopping".into()))
+    }
+}
+
+impl View for Interruptible<'_> {
+    fn get<T: Table>(&self, key: &T::Key) -> Result<Option<T::Value>> {
+        self.go_on().and_then(|()| self.view.get::<T>(key))
+    }
+
+    fn floors(&self) -> Floors {
+        self.view.floors()
     }
 }
 
 /// The proof's headers, and the higher-level parents of the anticone, by which the next proof leads down to them.
-fn needed_headers(view: &Frozen, offer: &Offer) -> Result<BTreeSet<Hash>> {
+fn needed_headers(view: &impl View, offer: &Offer) -> Result<BTreeSet<Hash>> {
     let mut needed: BTreeSet<_> = offer.proof.iter().flatten().copied().collect();
     for &id in &offer.blocks {
         needed.extend(view.header(id)?.parents.runs().skip(1).flat_map(|(_, parents)| parents));
@@ -66,8 +88,8 @@ fn needed_headers(view: &Frozen, offer: &Offer) -> Result<BTreeSet<Hash>> {
 }
 
 /// The highest floors that leave the offer, and the history from the retention root up, whole.
-fn cut(dag: &Snapshot, offer: &Offer, top: &Arc<Node>) -> Result<Cut> {
-    let (view, params, head) = (dag.view(), dag.params(), dag.head());
+fn cut(view: &impl View, dag: &Snapshot, offer: &Offer, top: &Arc<Node>) -> Result<Cut> {
+    let (params, head) = (dag.params(), dag.head());
     let root = view.node(head.retention_root)?;
     if root.id == BlockId::GENESIS {
         return Ok(head.cut);

@@ -56,6 +56,10 @@ impl<K: Slotted, V: Clone> SlotCache<K, V> {
         }
     }
 
+    pub(super) fn clear(&mut self) {
+        self.slots.get_mut().fill(None);
+    }
+
     pub(crate) fn get_or_load(&self, key: K, load: impl FnOnce() -> Result<V>) -> Result<V> {
         self.get(key).map_or_else(|| load().inspect(|value| self.insert(key, value.clone())), Ok)
     }

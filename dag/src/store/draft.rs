@@ -8,7 +8,10 @@ use foldhash::HashMap;
 use ghostloom_types::{Hash, Header};
 
 use super::cache::{BodyCache, SlotCache};
-use super::tables::{Bodies, Children, Column, FloorRow, Headers, Ids, Key, Nodes, RawKey, Statuses, Table};
+use super::tables::{
+    Acceptances, Bodies, ChainStates, Children, Column, FloorRow, Headers, Ids, Key, Nodes, RawKey, SpentEntries,
+    Statuses, Table,
+};
 use super::{Codec, Database, Floors, Frozen, Result, StoreError, View, decode};
 use crate::BlockStatus;
 use crate::body::Body;
@@ -89,6 +92,21 @@ impl Draft {
     pub(crate) fn clear<T: Table>(&mut self) {
         let bound = |prefix| RawKey::from_slice(&[prefix]);
         self.rows.cleared.push((T::COLUMN, bound(T::PREFIX)..bound(T::PREFIX.saturating_add(1))));
+    }
+
+    /// Leaves every block with its header alone, from the commit on.
+    pub(crate) fn clear_bodies(&mut self) {
+        self.delete_bodies(BlockId::GENESIS..BlockId(u64::MAX));
+        self.statuses.clear();
+    }
+
+    /// Deletes the bodies of these blocks, and all that was worked out from them but the lane tree.
+    pub(crate) fn delete_bodies(&mut self, blocks: Range<BlockId>) {
+        self.delete_range::<Statuses>(blocks.clone());
+        self.delete_range::<Bodies>(blocks.clone());
+        self.delete_range::<ChainStates>(blocks.clone());
+        self.delete_range::<Acceptances>(blocks.clone());
+        self.delete_range::<SpentEntries>(blocks);
     }
 
     /// Records where history begins. The caller deletes what is below.

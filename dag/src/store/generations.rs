@@ -36,11 +36,11 @@ pub(crate) struct Generation {
 }
 
 impl Generations {
-    /// Claims the folder. Returns the live generation, and the newest one that was being staged.
-    pub(crate) fn open(options: &StoreOptions, params: &Params) -> Result<(Generation, Option<Generation>), OpenError> {
+    /// Claims the folder. Returns the live generation, and those that were being staged, newest first.
+    pub(crate) fn open(options: &StoreOptions, params: &Params) -> Result<(Generation, Vec<Generation>), OpenError> {
         let _claim = folder::claim(options, params)?;
         let root = options.path.join(folder::DATABASE);
-        let mut numbers = numbers_in(&root).map_err(folder::io_error(&root))?;
+        let numbers = numbers_in(&root).map_err(folder::io_error(&root))?;
         let live = read_live(&root, &numbers)?;
         let all = Arc::new(Self {
             options: options.clone(),
@@ -48,8 +48,9 @@ impl Generations {
             next_number: AtomicU64::new(numbers.last().copied().unwrap_or(0).max(live).saturating_add(1)),
             _claim,
         });
-        let staged = numbers.pop_if(|newest| *newest > live).map(|number| all.generation(number, true));
-        for number in numbers.into_iter().filter(|&number| number != live) {
+        let staged = numbers.iter().rev().filter(|&&number| number > live);
+        let staged = staged.map(|&number| all.generation(number, true)).collect();
+        for number in numbers.into_iter().filter(|&number| number < live) {
             let is_kept = root.join(number.to_string()).join(KEPT).exists();
             drop(all.generation(number, is_kept));
         }
