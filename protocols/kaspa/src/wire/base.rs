@@ -5,7 +5,7 @@ use ghostloom_dag::base::{ActiveLane, GhostdagRecord, LaneSummary};
 use ghostloom_types::{Block, Hash, Header, Outpoint, UtxoEntry, Work};
 
 use super::blocks::{self, MAX_TRANSACTION_BYTES, read_each};
-use super::decode::{Result, bounded, fixed, items, narrow, small};
+use super::decode::{Result, at_most, bounded, fixed, items, narrow, small};
 use super::encode::{field, pack, wrap};
 use super::{Message, WireError, proto};
 
@@ -27,8 +27,10 @@ pub(super) fn read_proof(bytes: Bytes) -> Result<Vec<Vec<Header>>> {
 }
 
 pub(super) fn read_proof_chunk(bytes: Bytes) -> Result<Message> {
-    let proto::ProofLevel { level } = prost::Message::decode(&*bytes)?;
-    Ok(Message::ProofChunk { level: narrow(level, "level")?, headers: read_headers(bytes)? })
+    let census: proto::ProofCensus = prost::Message::decode(&*bytes)?;
+    at_most("the length of a list", census.headers.len(), MAX_HEADERS)?;
+    let proto::ProofChunk { headers, level } = prost::Message::decode(bytes)?;
+    Ok(Message::ProofChunk { level: narrow(level, "level")?, headers: read_each(headers, blocks::read_header)? })
 }
 
 pub(super) fn write_proof_chunk(level: u8, headers: &[Header]) -> Bytes {

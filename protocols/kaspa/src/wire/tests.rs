@@ -162,7 +162,7 @@ fn the_parts_of_a_base_have_their_exact_lengths_and_ranges() {
     let cases = [
         (Payload::LaneSummary(pack(&summary)), WireError::OutOfRange("data")),
         (Payload::LaneChunk(list(pack(&lane))), WireError::OutOfRange("data")),
-        (Payload::ProofChunk(pack(&proto::ProofLevel { level: 256 })), WireError::OutOfRange("level")),
+        (Payload::ProofChunk(pack(&proto::ProofChunk { headers: vec![], level: 256 })), WireError::OutOfRange("level")),
         (Payload::TrustedChunk(list(pack(&bare))), WireError::Missing("ghostdag")),
         (Payload::TrustedBlock(Bytes::new()), WireError::Missing("block")),
         (Payload::UtxoChunk(list(Bytes::new())), WireError::Missing("entry")),
