@@ -131,7 +131,8 @@ impl NodeBuilder {
     }
 }
 
-fn store_options(settings: &Settings) -> StoreOptions {
+/// How a node with these settings opens its DAG, for a program that opens the DAG alone.
+pub fn store_options(settings: &Settings) -> StoreOptions {
     let mut options = StoreOptions::new(settings.data_dir());
     // Networks keep their data apart under one folder, and so must their logs.
     options.wal_dir =

@@ -34,7 +34,7 @@ mod node;
 mod servers;
 mod summary;
 
-pub use builder::{NodeBuilder, StartError};
+pub use builder::{NodeBuilder, StartError, store_options};
 pub use ghostloom_config::Settings;
 pub use ghostloom_indexers as indexers;
 pub use ghostloom_payments as payments;

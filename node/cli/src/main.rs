@@ -3,9 +3,11 @@
 mod bridge;
 mod db;
 mod dev;
+mod history;
 mod logging;
 mod mine;
 mod miner;
+mod progress;
 mod remote;
 mod rpc;
 mod run;
@@ -35,6 +37,10 @@ enum Command {
     Bridge(Box<bridge::Args>),
     /// Work on the data folder of a stopped node
     Db(Box<db::Args>),
+    /// Write the blocks of a stopped node to a file
+    Export(Box<history::Args>),
+    /// Validate the blocks of an export or a JSON dump, and add them to a stopped node
+    Import(Box<history::Args>),
     /// Mine with the CPU, through a node's gRPC port or a stratum port
     Mine(Box<mine::Args>),
     /// Call a method of a running node
@@ -46,6 +52,8 @@ impl Command {
         match self {
             Self::Bridge(args) => bridge::main(*args),
             Self::Db(args) => db::main(*args),
+            Self::Export(args) => history::export(*args),
+            Self::Import(args) => history::import(*args),
             Self::Mine(args) => mine::main(*args),
             Self::Rpc(args) => rpc::main(*args),
         }

@@ -22,15 +22,19 @@ pub(crate) fn with_settings(resolved: &Resolved) -> anyhow::Result<()> {
     if settings.store.reset && !settings.assume_yes {
         confirm_reset(settings)?;
     }
-    if let Err(error) = rlimit::increase_nofile_limit(OPEN_FILES) {
-        tracing::warn!("cannot raise the limit on open files: {error}");
-    }
+    raise_file_limit();
     let mut executor = tokio::runtime::Builder::new_multi_thread();
     if let Some(threads) = settings.async_threads {
         executor.worker_threads(threads.get());
     }
     let executor = executor.enable_all().build().context("cannot start threads")?;
     executor.block_on(run(settings, &resolved.warnings, &log_files))
+}
+
+pub(crate) fn raise_file_limit() {
+    if let Err(error) = rlimit::increase_nofile_limit(OPEN_FILES) {
+        tracing::warn!("cannot raise the limit on open files: {error}");
+    }
 }
 
 async fn run(settings: &Settings, warnings: &[String], log_files: &LogFiles) -> anyhow::Result<()> {

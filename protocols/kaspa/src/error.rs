@@ -41,6 +41,8 @@ pub(crate) enum PeerError {
     FinalityConflict(Hash),
     #[error("syncing from a pruning point is not supported by this node")]
     NeedsProof,
+    #[error("this node cannot serve a sync now: {0}")]
+    CannotServe(&'static str),
     #[error(transparent)]
     Transfer(#[from] crate::transfer::TransferError),
     #[error(transparent)]

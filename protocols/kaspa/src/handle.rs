@@ -20,6 +20,7 @@ use crate::KaspaOptions;
 use crate::coordinator::{Coordinator, Mined};
 use crate::handshake::Lobby;
 use crate::roster::{PeerStatus, Roster};
+use crate::serve::Desk;
 use crate::session::Sessions;
 use crate::transactions::{Ring, TransactionRelay};
 use crate::wire::KaspaSpec;
@@ -42,6 +43,7 @@ pub(crate) struct Shared {
     pub(crate) node_id: Uuid,
     pub(crate) options: KaspaOptions,
     pub(crate) lobby: Lobby,
+    pub(crate) desk: Desk,
     pub(crate) roster: Roster,
     pub(crate) announcements: Ring,
     pub(crate) network_is_slow: AtomicBool,
@@ -63,6 +65,7 @@ impl Kaspa {
             runtime: runtime.clone(),
             lifeline: lifeline.clone(),
             lobby: Lobby::default(),
+            desk: Desk::new(),
             roster: Roster::default(),
             announcements: Ring::new(),
             network_is_slow: AtomicBool::new(false),

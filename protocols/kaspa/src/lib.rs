@@ -19,6 +19,7 @@
 //! ```
 
 mod addresses;
+pub mod archive;
 mod coordinator;
 mod error;
 mod handle;

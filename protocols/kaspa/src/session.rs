@@ -90,6 +90,7 @@ impl Sessions {
             return Err(PeerError::UnwantedAgent(theirs.user_agent));
         }
         let (user_agent, claimed_address) = (theirs.user_agent.clone(), theirs.address);
+        let protocol_version = theirs.protocol_version;
         let _seat = shared.roster.join(info, theirs, shared.runtime.clock().now_ms().cast_signed())?;
         handshake::exchange_ready(peer).await?;
         drop(visit);
@@ -106,7 +107,7 @@ impl Sessions {
             std::array::from_fn(|_| mpsc::unbounded_channel());
         let (transfers, transfer_queue) = mpsc::unbounded_channel();
         let (pongs, pong_queue) = mpsc::channel(1);
-        let server = Server::new(shared, &sender);
+        let server = Server::new(shared, &sender, protocol_version);
         let routes = Routes { quick, headers, bodies, transactions, transfers, pongs, addresses };
         // In a fixed order, so that a seeded run repeats.
         tokio::select! {

@@ -17,7 +17,7 @@ pub(crate) struct Deadline {
 }
 
 impl Deadline {
-    pub(super) fn new(what: &'static str, allowance: Duration, now: Instant) -> Self {
+    pub(crate) fn new(what: &'static str, allowance: Duration, now: Instant) -> Self {
         Self { what, at: now + allowance, allowance }
     }
 
@@ -35,7 +35,7 @@ impl Deadline {
     }
 
     /// No burst buys more than the full allowance.
-    pub(super) fn earn(&mut self, entries: usize, each: Duration, now: Instant) {
+    pub(crate) fn earn(&mut self, entries: usize, each: Duration, now: Instant) {
         let earned = each.saturating_mul(entries.try_into().unwrap_or(u32::MAX));
         self.at = (self.at + earned).min(now + self.allowance);
     }

@@ -2,15 +2,31 @@
 //!
 //! The estimates are of memory. For headers, GHOSTDAG records and UTXO entries they also bound the size on the wire.
 
-use ghostloom_dag::base::GhostdagRecord;
+use ghostloom_dag::base::{ActiveLane, GhostdagRecord};
 use ghostloom_types::{Block, Header, Input, Outpoint, Output, Transaction, UtxoEntry};
 
 use super::TransferError;
+use crate::wire::Message;
 
 /// A list and the allocator's record of it.
 const LIST_BYTES: usize = 48;
 /// A hash with its tags on the wire.
 const HASH_BYTES: usize = 36;
+
+pub(crate) fn of_message(message: &Message) -> usize {
+    let contents = match message {
+        Message::Proof(levels) => levels.iter().flatten().map(of_header).sum(),
+        Message::ProofChunk { headers, .. } | Message::PruningPoints(headers) => headers.iter().map(of_header).sum(),
+        Message::TrustedHeaders(headers) | Message::TrustedChunk(headers) => {
+            headers.iter().map(of_trusted_header).sum()
+        }
+        Message::TrustedBlock(block) => of_block(block),
+        Message::LaneChunk(lanes) => lanes.len() * size_of::<ActiveLane>(),
+        Message::UtxoChunk(entries) => entries.iter().map(of_utxo).sum(),
+        _ => 0,
+    };
+    size_of::<Message>() + contents
+}
 
 pub(crate) fn of_header(header: &Header) -> usize {
     let runs = header.parents.runs().map(|(_, hashes)| LIST_BYTES + hashes.len() * HASH_BYTES);
@@ -22,7 +38,7 @@ pub(crate) fn of_trusted_header((header, record): &(Header, GhostdagRecord)) -> 
     of_header(header) + size_of::<GhostdagRecord>() + hashes * HASH_BYTES
 }
 
-pub(crate) fn of_block(block: &Block) -> usize {
+pub(super) fn of_block(block: &Block) -> usize {
     of_header(&block.header) + block.transactions.iter().map(of_transaction).sum::<usize>()
 }
 

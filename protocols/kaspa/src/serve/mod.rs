@@ -1,21 +1,30 @@
-//! Answers a peer's requests for blocks, headers, locators, transactions and addresses.
+//! Answers a peer's requests: for blocks, headers, locators, transactions and addresses, and for the
+//! parts of a pruning point's base.
 //!
 //! The protocol has "not found" only for transactions: any other request that cannot be answered ends
 //! the session. Replies are read from the store a few at a time and wait for the peer to take them, so
 //! a large request costs no more memory than a small one.
 
-use std::cell::Cell;
+mod desk;
+pub(crate) mod feed;
+mod transfers;
+mod window;
+
 use std::time::Duration;
 
 use ghostloom_dag::{QueryError, Snapshot};
 use ghostloom_protocols::Sender;
 use ghostloom_types::{Hash, Header, Transaction, TransactionId};
-use tokio::sync::{Notify, OwnedSemaphorePermit, mpsc};
+use tokio::sync::{OwnedSemaphorePermit, mpsc};
 use tokio::time::timeout;
 
+pub(crate) use self::desk::Desk;
+use self::feed::Form;
+use self::window::Gate;
 use crate::addresses;
 use crate::error::PeerError;
 use crate::handle::Shared;
+use crate::wire::spec::OLDEST_VERSION;
 use crate::wire::{Envelope, KaspaSpec, Message};
 
 const HEADERS_PER_BATCH: u64 = 1024;
@@ -31,14 +40,16 @@ pub(crate) type Request = (Envelope, OwnedSemaphorePermit);
 pub(crate) struct Server<'a> {
     shared: &'a Shared,
     sender: &'a Sender<KaspaSpec>,
-    /// Whether a batch of headers is out that the peer has not answered yet.
-    next_is_due: Cell<bool>,
-    next_headers: Notify,
+    form: Form,
+    header_gate: Gate,
+    /// A peer has one transfer at a time.
+    transfer_gate: Gate,
 }
 
 impl<'a> Server<'a> {
-    pub(crate) fn new(shared: &'a Shared, sender: &'a Sender<KaspaSpec>) -> Self {
-        Self { shared, sender, next_is_due: Cell::new(false), next_headers: Notify::new() }
+    pub(crate) fn new(shared: &'a Shared, sender: &'a Sender<KaspaSpec>, protocol_version: u32) -> Self {
+        let form = if protocol_version == OLDEST_VERSION { Form::Whole } else { Form::Chunks };
+        Self { shared, sender, form, header_gate: Gate::default(), transfer_gate: Gate::default() }
     }
 
     /// Answers the requests of one queue in order.
@@ -49,12 +60,13 @@ impl<'a> Server<'a> {
         Ok(())
     }
 
+    /// Takes a request to go on with an answer.
     pub(crate) fn on_next(&self, message: &Message) -> Result<(), PeerError> {
-        if *message != Message::RequestNextHeaders || !self.next_is_due.replace(false) {
-            return Err(PeerError::Unexpected("a request for more headers"));
-        }
-        self.next_headers.notify_one();
-        Ok(())
+        let (gate, what) = match message {
+            Message::RequestNextHeaders => (&self.header_gate, "a request for more headers"),
+            _ => (&self.transfer_gate, "a request for more of a transfer"),
+        };
+        if gate.open_with(message) { Ok(()) } else { Err(PeerError::Unexpected(what)) }
     }
 
     async fn answer(&self, id: u32, request: Message) -> Result<(), PeerError> {
@@ -94,6 +106,10 @@ impl<'a> Server<'a> {
             }
             Message::RequestTransactions(ids) => self.transactions(id, ids).await,
             Message::RequestAddresses => self.reply(id, addresses::answer(&self.shared.book)).await,
+            Message::RequestProof => self.proof(id).await,
+            Message::RequestTrustedData => self.trusted_data(id).await,
+            Message::RequestLanes(point) => self.state_of(id, point, feed::lanes).await,
+            Message::RequestUtxos(point) => self.state_of(id, point, |dag, point| Ok(feed::utxos(dag, point))).await,
             _ => Err(PeerError::Unexpected("a message")),
         }
     }
@@ -137,7 +153,7 @@ impl<'a> Server<'a> {
             let (headers, reached) = batch.await?;
             // Only now, so that a batch is read while the peer works on the one before.
             self.await_next().await?;
-            self.next_is_due.set(true);
+            self.header_gate.close_until(Message::RequestNextHeaders);
             self.reply(id, Message::Headers(headers)).await?;
             low = reached;
         }
@@ -147,11 +163,9 @@ impl<'a> Server<'a> {
 
     /// Waits until the peer has answered the last batch, if one is out.
     async fn await_next(&self) -> Result<(), PeerError> {
-        while self.next_is_due.get() {
-            let asked = timeout(NEXT_TIMEOUT, self.next_headers.notified());
-            asked.await.map_err(|_| PeerError::Timeout("a request for more headers"))?;
-        }
-        Ok(())
+        timeout(NEXT_TIMEOUT, self.header_gate.pass())
+            .await
+            .map_err(|_| PeerError::Timeout("a request for more headers"))
     }
 
     async fn read<T: Send + 'static>(
