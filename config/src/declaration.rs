@@ -59,6 +59,8 @@ pub(crate) struct Opt<T> {
     pub(crate) parse: Parser<T>,
     /// Whether a value asks for something that the node does not do.
     is_unmet: fn(&T) -> bool,
+    /// Why it does not.
+    why_unmet: &'static str,
 }
 
 /// An option of any type.
@@ -68,8 +70,8 @@ pub(crate) trait AnyOpt: Sync {
     /// Checks one value, or says what was expected.
     fn check(&self, text: &str) -> Result<(), String>;
 
-    /// Whether a value deserves the warning that it has no effect.
-    fn is_unmet(&self, text: &str) -> bool;
+    /// Why a value has no effect, if it has none.
+    fn why_unmet(&self, text: &str) -> Option<&'static str>;
 }
 
 impl<T> AnyOpt for Opt<T> {
@@ -81,8 +83,8 @@ impl<T> AnyOpt for Opt<T> {
         (self.parse)(text).map(drop)
     }
 
-    fn is_unmet(&self, text: &str) -> bool {
-        (self.parse)(text).is_ok_and(|value| (self.is_unmet)(&value))
+    fn why_unmet(&self, text: &str) -> Option<&'static str> {
+        (self.parse)(text).is_ok_and(|value| (self.is_unmet)(&value)).then_some(self.why_unmet)
     }
 }
 
@@ -116,7 +118,7 @@ impl<T> Opt<T> {
             heading: "",
             help: "",
         };
-        Self { spec, parse, is_unmet: |_| false }
+        Self { spec, parse, is_unmet: |_| false, why_unmet: "" }
     }
 
     pub(crate) const fn short(mut self, letter: char) -> Self {
@@ -150,14 +152,14 @@ impl<T> Opt<T> {
         self.no_variable()
     }
 
-    /// Warns that the option has no effect, for the values that `is_unmet` picks.
-    pub(crate) const fn warn_if(mut self, is_unmet: fn(&T) -> bool) -> Self {
-        self.is_unmet = is_unmet;
+    /// Warns that the option has no effect and why, for the values that `is_unmet` picks.
+    pub(crate) const fn warn_if(mut self, is_unmet: fn(&T) -> bool, why: &'static str) -> Self {
+        (self.is_unmet, self.why_unmet) = (is_unmet, why);
         self
     }
 
-    pub(crate) const fn warn(self) -> Self {
-        self.warn_if(|_| true)
+    pub(crate) const fn warn(self, why: &'static str) -> Self {
+        self.warn_if(|_| true, why)
     }
 
     pub(crate) const fn described(mut self, heading: &'static str, help: &'static str) -> Self {

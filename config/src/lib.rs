@@ -35,9 +35,11 @@ mod error;
 mod options;
 mod parse;
 mod resolve;
+mod seeds;
 mod settings;
 mod sources;
 mod text_file;
+mod unmet;
 
 pub use agent_rule::AgentRule;
 pub use args::{Args, Resolved};

@@ -102,9 +102,13 @@ options! {
         MAXINPEERS: usize = number("maxinpeers", "N", parse::count);
         /// Outbound peers to keep, drawn from the address book [default: 8]
         OUTPEERS: usize = number("outpeers", "N", parse::count);
+        /// Ask no DNS seeds for peers
+        NODNSSEED: bool = switch("nodnsseed");
+        /// Do not ask the router to forward a port
+        DISABLE_UPNP: bool = switch("disable-upnp");
         /// Tell peers that this node listens here
         EXTERNALIP: Endpoint = text("externalip", "IP[:PORT]", parse::peer);
-        /// Dial all peers through this SOCKS5 proxy; excludes --discovery
+        /// Reach peers and DNS seeds only through this SOCKS5 proxy; turns UPnP off, and excludes --discovery
         PROXY: Endpoint = text("proxy", "IP[:PORT]", parse::peer);
         /// Filter peers by user agent, such as reject;ver:kaspad<2.0.0; may be repeated
         UA_RULE: AgentRule = list("ua-rule", "RULE", str::parse);
@@ -132,6 +136,10 @@ options! {
     }
 
     "Storage" {
+        /// Never delete old blocks
+        ARCHIVAL: bool = switch("archival");
+        /// Keep blocks for this long, at least 2 days [default: back to the pruning point]
+        RETENTION_PERIOD_DAYS: f64 = number("retention-period-days", "DAYS", parse::retention).no_variable();
         /// Scale the caches, by 0.1 to 10 [default: 1]
         RAM_SCALE: f64 = number("ram-scale", "FACTOR", parse::ram_scale);
         /// The size of the block cache [default: follows --ram-scale]
@@ -142,28 +150,27 @@ options! {
         RESET_DB: bool = switch("reset-db");
     }
 
-    "Options of kaspad that have no effect in this release" {
-        /// Ask no DNS seeds (none are asked)
-        NODNSSEED: bool = switch("nodnsseed");
-        /// Map no ports (none are mapped)
-        DISABLE_UPNP: bool = switch("disable-upnp");
-        /// Keep old blocks (none are deleted)
-        ARCHIVAL: bool = switch("archival");
-        /// Delete blocks after this long
-        RETENTION_PERIOD_DAYS: f64 = number("retention-period-days", "DAYS", parse::retention).no_variable().warn();
+    "Options of kaspad that only give a warning here" {
         /// Tune the database: default or hdd
-        ROCKSDB_PRESET: Preset = text("rocksdb-preset", "NAME", parse::preset).warn_if(|preset| *preset == Preset::Hdd);
-        /// Run the consistency checks (they always run)
-        SANITY: bool = switch("sanity");
+        ROCKSDB_PRESET: Preset = text("rocksdb-preset", "NAME", parse::preset).warn_if(
+            |preset| *preset == Preset::Hdd,
+            "the database has one tuning; on a slow disk, raise rocksdb-cache-size and move rocksdb-wal-dir",
+        );
+        /// Run the consistency checks
+        SANITY: bool = switch("sanity").warn_if(|on| *on, "no check is ever left out");
         /// Log process statistics
-        PERF_METRICS: bool = switch("perf-metrics").warn_if(|on| *on);
+        PERF_METRICS: bool =
+            switch("perf-metrics").warn_if(|on| *on, "statistics are not logged, but served by GetMetrics");
         /// The time between those statistics
-        PERF_METRICS_INTERVAL_SEC: usize = number("perf-metrics-interval-sec", "SECONDS", parse::count).warn();
+        PERF_METRICS_INTERVAL_SEC: usize = number("perf-metrics-interval-sec", "SECONDS", parse::count)
+            .warn("statistics are taken when GetMetrics asks for them");
 
-        ENABLE_MAINNET_MINING: bool = switch("enable-mainnet-mining").warn_if(|on| !*on);
-        BLOCK_TEMPLATE_CACHE_LIFETIME: usize =
-            number("block-template-cache-lifetime", "MS", parse::count).file_only().warn();
-        WRPC_VERBOSE: bool = switch("wrpc-verbose").file_only();
+        ENABLE_MAINNET_MINING: bool = switch("enable-mainnet-mining")
+            .warn_if(|on| !*on, "it is obsolete, and templates are served on every network; rpc-tokens keeps miners out");
+        BLOCK_TEMPLATE_CACHE_LIFETIME: usize = number("block-template-cache-lifetime", "MS", parse::count)
+            .file_only()
+            .warn("a template with room follows the mempool at once, and a full one within a second");
+        WRPC_VERBOSE: bool = switch("wrpc-verbose").file_only().warn_if(|on| *on, "loglevel alone sets what is logged");
 
         NUM_PREALLOC_UTXOS: Infallible = number("num-prealloc-utxos", "N", parse::preallocation).no_variable();
         PREALLOC_ADDRESS: Infallible = text("prealloc-address", "ADDRESS", parse::preallocation).no_variable();

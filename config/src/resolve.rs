@@ -1,6 +1,7 @@
 //! Turns the layered options into settings: the defaults of the chosen network, changed by what was given.
 
 use std::path::{Path, PathBuf};
+use std::time::Duration;
 
 use ghostloom_types::{Network, Params};
 
@@ -12,14 +13,20 @@ use crate::sources::environment::Environment;
 use crate::sources::{Layer, file};
 use crate::{
     IndexSettings, LogSettings, NativeSettings, P2pSettings, Resolved, RpcSettings, Settings, StoreSettings,
-    StratumSettings, TlsSettings, options, text_file,
+    StratumSettings, TlsSettings, options, text_file, unmet,
 };
 
 const SOCKS_PORT: u16 = 1080;
 
+/// No history is longer, so a greater retention means the same.
+const LONGEST_RETENTION_DAYS: f64 = 100_000.0;
+
 pub(crate) fn resolve(flags: Layer, env: &Environment) -> Result<Resolved, Fault> {
     let given = Given { values: Layer::merge(vec![env.layer()?, flags])?, home: env.home() }.over_config_file()?;
-    Ok(Resolved { settings: given.settings()?, warnings: env.near_misses().chain(given.unmet_wishes()).collect() })
+    Ok(Resolved {
+        settings: given.settings()?,
+        warnings: env.near_misses().chain(unmet::warnings(&given.values)).collect(),
+    })
 }
 
 /// What the user has asked for.
@@ -164,11 +171,16 @@ impl Given<'_> {
         let max_inbound = if is_closed { 0 } else { values.get(&options::MAXINPEERS).unwrap_or(default.max_inbound) };
         let listen = addresses(&options::LISTEN).next().or(default.listen).filter(|_| max_inbound > 0);
         let own_port = listen.map(|address| address.port()).filter(|&port| port != 0).unwrap_or(network.p2p_port());
+        let proxy = values.get(&options::PROXY).map(|endpoint| endpoint.or_port(SOCKS_PORT));
+        let maps_port = listen.is_some() && proxy.is_none() && !values.is_on(&options::DISABLE_UPNP);
         Ok(P2pSettings {
             listen,
             target_peers: if is_closed { 0 } else { values.get(&options::OUTPEERS).unwrap_or(default.target_peers) },
             external_address: values.get(&options::EXTERNALIP).map(|endpoint| endpoint.or_port(own_port)),
-            proxy: values.get(&options::PROXY).map(|endpoint| endpoint.or_port(SOCKS_PORT)),
+            dns_seeds: if is_closed || values.is_on(&options::NODNSSEED) { Vec::new() } else { default.dns_seeds },
+            name_server: default.name_server,
+            gateway_search: default.gateway_search.filter(|_| maps_port),
+            proxy,
             agent_rules: values.all(&options::UA_RULE).collect(),
             permanent_peers: addresses(&options::CONNECT).chain(addresses(&options::ADDPEER)).collect(),
             max_inbound,
@@ -203,17 +215,15 @@ impl Given<'_> {
     }
 
     fn store(&self, default: StoreSettings) -> Result<StoreSettings, Fault> {
+        let days = self.values.get(&options::RETENTION_PERIOD_DAYS).map(|days| days.min(LONGEST_RETENTION_DAYS));
         Ok(StoreSettings {
+            archival: self.values.get(&options::ARCHIVAL).unwrap_or(default.archival),
+            retention_period: days.map(|days| Duration::from_hours(24).mul_f64(days)).or(default.retention_period),
             ram_scale: self.values.get(&options::RAM_SCALE).unwrap_or(default.ram_scale),
             wal_dir: self.path(&options::ROCKSDB_WAL_DIR)?.or(default.wal_dir),
             cache_bytes: self.values.get(&options::ROCKSDB_CACHE_SIZE).or(default.cache_bytes),
             reset: self.values.get(&options::RESET_DB).unwrap_or(default.reset),
         })
-    }
-
-    fn unmet_wishes(&self) -> impl Iterator<Item = String> {
-        let unmet = options::ALL.iter().filter(|option| self.values.texts(**option).any(|text| option.is_unmet(text)));
-        unmet.map(|option| format!("{} has no effect in this release", self.values.origin(*option)))
     }
 
     fn path(&self, option: &Opt<UserPath>) -> Result<Option<PathBuf>, Fault> {

@@ -3,13 +3,17 @@
 use std::net::{Ipv4Addr, SocketAddr};
 use std::num::NonZeroUsize;
 use std::path::{Path, PathBuf};
+use std::time::Duration;
 
 use ghostloom_p2p::{Enode, NativeAddress};
 use ghostloom_types::{Network, Params};
 
-use crate::AgentRule;
+use crate::{AgentRule, seeds};
 
 const DEV_STRATUM_PORT: u16 = 5555;
+
+/// The multicast group in which UPnP devices listen.
+const SSDP: (Ipv4Addr, u16) = (Ipv4Addr::new(239, 255, 255, 250), 1900);
 
 /// Everything that a node is told at its start.
 ///
@@ -41,7 +45,7 @@ pub struct Settings {
     pub indexes: IndexSettings,
     /// The embedded stratum bridge.
     pub stratum: StratumSettings,
-    /// Whether every question counts as answered with yes.
+    /// Whether every question counts as answered with yes, such as whether an archive may be pruned.
     pub assume_yes: bool,
     /// Whether the defaults are those of [`Settings::dev`].
     pub dev: bool,
@@ -131,9 +135,15 @@ pub struct P2pSettings {
     pub max_inbound: usize,
     /// The outbound peers to keep beside the permanent ones, drawn from the address book.
     pub target_peers: usize,
-    /// The address that peers are told of.
+    /// The DNS seeds to ask while those are too few: each a name, and the port of the nodes behind it.
+    pub dns_seeds: Vec<(String, u16)>,
+    /// The server at which they are looked up, over TCP; `None` for the system's. A proxy replaces either.
+    pub name_server: Option<SocketAddr>,
+    /// The address that peers are told of; `None` to find one, on a public network or by `gateway_search`.
     pub external_address: Option<SocketAddr>,
-    /// The SOCKS5 proxy through which both links dial. It excludes discovery.
+    /// Where to search for a UPnP gateway that will forward a port; `None` for no UPnP.
+    pub gateway_search: Option<SocketAddr>,
+    /// The SOCKS5 proxy through which both links dial and DNS seeds are reached. It excludes discovery and UPnP.
     pub proxy: Option<SocketAddr>,
     /// Which peers are taken, by their user agent.
     pub agent_rules: Vec<AgentRule>,
@@ -167,6 +177,10 @@ pub struct NativeSettings {
 #[derive(Debug, Clone, PartialEq)]
 #[non_exhaustive]
 pub struct StoreSettings {
+    /// Whether no block is ever deleted.
+    pub archival: bool,
+    /// How long blocks are kept otherwise; `None` to keep them back to the pruning point.
+    pub retention_period: Option<Duration>,
     /// A factor on the size of every cache, from 0.1 to 10.
     pub ram_scale: f64,
     /// The folder of the write-ahead log; `None` to keep it with the data.
@@ -179,6 +193,9 @@ pub struct StoreSettings {
 
 impl Settings {
     /// kaspad's defaults for a network: gRPC on loopback, and peers welcome on every interface.
+    ///
+    /// On mainnet and testnet the node will ask DNS seeds and the router. On simnet and devnet it contacts
+    /// nobody until it is given a peer.
     ///
     /// `appdir` is taken as it is; a `~` is not expanded.
     pub fn new(network: Network, appdir: impl Into<PathBuf>) -> Self {
@@ -205,7 +222,10 @@ impl Settings {
                 permanent_peers: Vec::new(),
                 max_inbound: 128,
                 target_peers: 8,
+                dns_seeds: seeds::of(network),
+                name_server: None,
                 external_address: None,
+                gateway_search: network.is_public().then_some(SSDP.into()),
                 proxy: None,
                 agent_rules: Vec::new(),
                 user_agent_comments: Vec::new(),
@@ -220,7 +240,14 @@ impl Settings {
                 discovery: None,
                 bootnodes: Vec::new(),
             },
-            store: StoreSettings { ram_scale: 1.0, wal_dir: None, cache_bytes: None, reset: false },
+            store: StoreSettings {
+                archival: false,
+                retention_period: None,
+                ram_scale: 1.0,
+                wal_dir: None,
+                cache_bytes: None,
+                reset: false,
+            },
             indexes: IndexSettings::default(),
             stratum: StratumSettings::default(),
             assume_yes: false,

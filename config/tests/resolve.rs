@@ -156,14 +156,53 @@ fn wallets_get_their_index_and_ports() {
 #[test]
 fn only_a_wish_that_goes_unmet_is_warned_of() {
     let met = "KASPAD_UTXOINDEX=false KASPAD_PORT=tcp -C FILE --nodnsseed --disable-upnp --outpeers=0 --archival
-        --sanity --enable-mainnet-mining --rocksdb-preset=default --max-tracked-addresses=0";
-    assert_eq!(run_with(met, "wrpc-verbose = true\nua-rule = []").unwrap().warnings, [""; 0]);
+        --enable-mainnet-mining --rocksdb-preset=default --max-tracked-addresses=0 --connect=::1";
+    assert_eq!(run_with(met, "wrpc-verbose = false\nua-rule = []").unwrap().warnings, [""; 0]);
 
-    let unmet = "KASPAD_PERF_METRICS=true -C FILE --rocksdb-preset=hdd";
-    let origins =
-        ["file 'FILE', line 1, key retention-period-days", "flag --rocksdb-preset", "variable KASPAD_PERF_METRICS"];
-    let expected = origins.map(|origin| format!("{origin} has no effect in this release"));
-    assert_eq!(run_with(unmet, "retention-period-days = 3").unwrap().warnings, expected);
+    let overruled = [
+        ("--listen=::1", "--connect=::1"),
+        ("--maxinpeers=1", "--connect=::1"),
+        ("--outpeers=1", "--connect=::1"),
+        ("--listen=::1", "--maxinpeers=0"),
+        ("--rpclisten=::1", "--nogrpc"),
+        ("--retention-period-days=3", "--archival"),
+    ];
+    for (loser, winner) in overruled {
+        let [first, second] = [loser, winner].map(|flag| flag.split('=').next().unwrap());
+        let expected = format!("flag {first} has no effect: flag {second} overrules it");
+        assert_eq!(run(&format!("{loser} {winner}")).unwrap().warnings, [expected]);
+    }
+}
+
+#[test]
+fn only_a_public_network_has_seeds_and_a_gateway_and_each_can_be_turned_off() {
+    let cases = [
+        ("", (9, true)),
+        ("--testnet", (3, true)),
+        ("--addpeer=::1", (9, true)),
+        ("--nodnsseed", (0, true)),
+        ("--disable-upnp", (9, false)),
+        ("--maxinpeers=0", (9, false)),
+        ("--proxy=::1", (9, false)),
+        ("--connect=::1", (0, false)),
+        ("--simnet", (0, false)),
+        ("--devnet", (0, false)),
+        ("--dev", (0, false)),
+    ];
+    for (line, expected) in cases {
+        let Settings { p2p, params, .. } = settings(line);
+        assert_eq!((p2p.dns_seeds.len(), p2p.gateway_search.is_some()), expected, "{line}");
+        assert!(p2p.dns_seeds.iter().all(|(_, port)| *port == params.network.p2p_port()));
+    }
+}
+
+#[test]
+fn a_retention_is_in_days_and_at_least_two() {
+    let hours = |days| {
+        let period = run(&format!("--retention-period-days={days}")).ok()?.settings.store.retention_period?;
+        Some(period.as_secs() / 3600)
+    };
+    assert_eq!(["1.99", "2", "2.5", "1e300", "inf"].map(hours), [None, Some(48), Some(60), Some(2_400_000), None]);
 }
 
 #[test]

@@ -22,6 +22,9 @@ impl Ports {
             return Ok(Self(None));
         }
         let mut config = load(&settings.stratum)?;
+        if let Some(address) = config.named_listener().filter(|_| settings.p2p.proxy.is_some()) {
+            return Err(failed(format!("looking {address} up would go round the proxy; give an IP address")));
+        }
         // Beside the data folder, so that a reset spares it.
         config.block_log.get_or_insert_with(|| settings.data_dir().with_file_name("found-blocks.jsonl"));
         config.kaspad_address = Some("in-process".to_owned());

@@ -5,13 +5,12 @@ use std::path::PathBuf;
 use std::{fmt, io};
 
 use ghostloom_config::{AgentRule, P2pSettings, Settings};
-use ghostloom_dag::{Dag, OpenError, StoreOptions};
+use ghostloom_dag::{Dag, OpenError, Retention, StoreOptions};
 use ghostloom_kaspa::{Kaspa, KaspaOptions};
 use ghostloom_mempool::{Mempool, MempoolOptions};
 use ghostloom_p2p::TooManyDials;
 use ghostloom_rpc::NodeParts;
 use ghostloom_runtime::Runtime;
-use ghostloom_types::Network;
 
 use crate::node::Parts;
 use crate::servers::Servers;
@@ -31,8 +30,6 @@ pub struct NodeBuilder {
 #[non_exhaustive]
 #[expect(missing_docs, reason = "the messages describe the variants")]
 pub enum StartError {
-    #[error("this release cannot join {0}, which takes a sync from a pruning point; use --dev, --devnet or --simnet")]
-    PublicNetwork(Network),
     #[error("cannot listen for {what} on {address}: {cause}")]
     Listen { what: &'static str, address: SocketAddr, cause: io::Error },
     #[error("cannot use {path:?}: {cause}")]
@@ -55,7 +52,8 @@ impl NodeBuilder {
 
     /// Starts the node. When this returns, it is listening and its DAG is open.
     ///
-    /// If the settings ask for a reset, the data folder is emptied without a question.
+    /// If the settings ask for a reset, the data folder is emptied without a question. An archive is opened
+    /// in another mode, and so pruned, only with `assume_yes`; otherwise that is [`OpenError::Archive`].
     pub async fn start(self, settings: Settings) -> Result<Node, StartError> {
         let mut parts = Parts::default();
         let started = self.start_parts(&settings, &mut parts).await;
@@ -65,9 +63,6 @@ impl NodeBuilder {
     }
 
     async fn start_parts(self, settings: &Settings, parts: &mut Parts) -> Result<Node, StartError> {
-        if settings.params.network.is_public() {
-            return Err(StartError::PublicNetwork(settings.params.network));
-        }
         // Ports first: a busy one should not cost a reset, or the opening of a large store.
         let network = self.network.bind(settings)?;
         let servers = Servers::bind(&settings.rpc).await?;
@@ -139,6 +134,12 @@ pub fn store_options(settings: &Settings) -> StoreOptions {
         settings.store.wal_dir.as_ref().map(|dir| dir.join(format!("ghostloom-{}", settings.params.network)));
     options.ram_scale = settings.store.ram_scale;
     options.cache_bytes = settings.store.cache_bytes;
+    options.retention = match (settings.store.archival, settings.store.retention_period) {
+        (true, _) => Retention::Everything,
+        (false, Some(period)) => Retention::Period(period),
+        (false, None) => Retention::PruningPoint,
+    };
+    options.may_prune_archive = settings.assume_yes;
     options
 }
 
@@ -152,7 +153,6 @@ fn kaspa_options(settings: &P2pSettings) -> KaspaOptions {
     let (comments, rules) = (&settings.user_agent_comments, settings.agent_rules.clone());
     let comments = if comments.is_empty() { String::new() } else { format!("({})", comments.join("; ")) };
     let mut options = KaspaOptions::new(format!("/ghostloom:{}{comments}/", env!("CARGO_PKG_VERSION")));
-    options.external_address = settings.external_address;
     options.admits = Box::new(move |agent| AgentRule::admit(&rules, agent));
     options
 }
@@ -160,5 +160,27 @@ fn kaspa_options(settings: &P2pSettings) -> KaspaOptions {
 impl fmt::Debug for NodeBuilder {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("NodeBuilder").field("runtime", &self.runtime).finish_non_exhaustive()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::time::Duration;
+
+    use super::*;
+
+    #[test]
+    fn an_archive_keeps_everything_whatever_the_period() {
+        let days = Duration::from_hours(72);
+        let cases = [
+            (false, None, Retention::PruningPoint),
+            (false, Some(days), Retention::Period(days)),
+            (true, Some(days), Retention::Everything),
+        ];
+        for (archival, period, expected) in cases {
+            let mut settings = Settings::dev("unused");
+            (settings.store.archival, settings.store.retention_period) = (archival, period);
+            assert_eq!(store_options(&settings).retention, expected);
+        }
     }
 }

@@ -12,7 +12,7 @@ use ghostloom_indexers::Indexes;
 use ghostloom_kaspa::Kaspa;
 use ghostloom_kaspa::wire::KaspaSpec;
 use ghostloom_mempool::Mempool;
-use ghostloom_p2p::{AddressBook, ClientId, Identity, KaspadLink, Link, NativeLink, Peers, Protocol};
+use ghostloom_p2p::{AddressBook, Advert, ClientId, Identity, KaspadLink, Link, NativeLink, Peers, Protocol};
 use ghostloom_protocols::accounting::{Ledgers, Terms, TermsConflict};
 use ghostloom_protocols::{Hook, Spec, Subprotocol};
 use ghostloom_runtime::Runtime;
@@ -127,6 +127,7 @@ impl Bound {
         let kaspa = kaspa_hooks.into_iter().fold(context.kaspa.protocol(), |protocol, add| add(protocol));
         let kaspa = kaspa.priced(kaspa_terms(&settings.p2p)).build(&ledgers);
         let peers = Peers::builder().link(self.link).target_peers(settings.p2p.target_peers);
+        let peers = peers.dns_seeds(settings.p2p.dns_seeds.clone()).advert(advert(settings, self.p2p_address));
         let mut peers = peers.native(self.native.identity(identity)).book(book);
         for protocol in std::iter::once(kaspa).chain(protocols.into_iter().map(|make| make(context))) {
             peers = peers.protocol(protocol.map_err(cannot_start)?);
@@ -149,11 +150,22 @@ fn kaspad_link(settings: &P2pSettings) -> Result<(Arc<dyn Link>, Option<SocketAd
     if let Some(proxy) = settings.proxy {
         link = link.proxy(proxy);
     }
+    if let Some(name_server) = settings.name_server {
+        link = link.name_server(name_server);
+    }
     if let Some(address) = settings.listen {
         link = link.listen(address, settings.max_inbound).map_err(cannot_listen("peers", address))?;
     }
     let address = link.local_address();
     Ok((Arc::new(link), address))
+}
+
+fn advert(settings: &Settings, listening: Option<SocketAddr>) -> Advert {
+    let mut advert = Advert::default();
+    (advert.external, advert.gateway_search) = (settings.p2p.external_address, settings.p2p.gateway_search);
+    // A private network is not pointed at this machine's public address unasked.
+    advert.listening = listening.filter(|_| settings.params.network.is_public() || advert.gateway_search.is_some());
+    advert
 }
 
 fn native_link(settings: &NativeSettings, proxy: Option<SocketAddr>) -> Result<NativeLink, StartError> {

@@ -7,7 +7,7 @@
 //! [`Peers`] starts the peer manager, which accepts and dials, and finds native peers by discovery and by
 //! asking those that it has. Every connection gets an actor of its own, which runs each [`Protocol`] on its
 //! channel. An error or a panic there ends that session and no other. The [`AddressBook`] remembers other
-//! nodes and banned IPs across restarts.
+//! nodes and banned IPs across restarts. No DNS seed or UPnP gateway is asked unless the builder is told to.
 //!
 //! Nothing is buffered without bound: a channel is read only when its protocol asks for a message,
 //! and an [`Outbox`] makes a sender wait or fail.
@@ -28,6 +28,7 @@
 //! # }
 //! ```
 
+mod advert;
 mod book;
 mod discovery;
 mod link;
@@ -35,10 +36,12 @@ mod manager;
 mod outbox;
 mod peer;
 mod protocol;
+mod scope;
 #[cfg(test)]
 mod testing;
 mod traffic;
 
+pub use advert::Advert;
 pub use book::{AddressBook, BanError};
 pub use ghostloom_wire::{Capability, ClientId, DisconnectReason, Enode, NodeId};
 pub use link::kaspad::KaspadLink;
@@ -47,7 +50,7 @@ pub use link::native::NativeLink;
 pub use link::native::address::{AddressError, NativeAddress};
 pub use link::native::identity::Identity;
 pub use link::native::setup::stream_name;
-pub use link::{Channel, Connection, Link, LinkError, MessageLimit, Objection, origin_of};
+pub use link::{Channel, Connection, Link, LinkError, MessageLimit, Objection, SeedAnswer, origin_of};
 pub use manager::builder::PeersBuilder;
 pub use manager::{Peers, TooManyDials};
 pub use outbox::{Outbox, Room};

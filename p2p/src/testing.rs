@@ -9,7 +9,7 @@ use crate::{Capability, Channel, Identity, PeerHandle, Protocol, SessionError};
 
 pub(crate) const MAX_ECHO_BYTES: usize = 1 << 20;
 
-/// Sends each message back. It stops reading at `stall`, fails at `fail` and panics at `panic`.
+/// Sends each message back. It stops reading at `stall`, fails at `fail`, panics at `panic` and bans at `offend`.
 pub(crate) struct Echo(Capability);
 
 impl Echo {
@@ -27,13 +27,18 @@ impl Protocol for Echo {
         MAX_ECHO_BYTES
     }
 
-    fn run(self: Arc<Self>, _: PeerHandle, mut channel: Channel) -> LocalBoxFuture<'static, Result<(), SessionError>> {
+    fn run(
+        self: Arc<Self>,
+        peer: PeerHandle,
+        mut channel: Channel,
+    ) -> LocalBoxFuture<'static, Result<(), SessionError>> {
         async move {
             while let Some(Ok(message)) = channel.incoming.next().await {
                 match &message[..] {
                     b"stall" => std::future::pending().await,
                     b"fail" => return Err("as asked".into()),
                     b"panic" => panic!("as asked"),
+                    b"offend" => peer.ban("as asked"),
                     _ => channel.outbox.send(message).await?,
                 }
             }

@@ -66,7 +66,9 @@ fn parse_prefix(text: &str) -> Result<String, String> {
 #[tokio::main]
 async fn main() -> anyhow::Result<()> {
     let args = Args::parse();
-    let settings = args.node.resolve(std::env::vars_os())?.settings;
+    let mut settings = args.node.resolve(std::env::vars_os())?.settings;
+    // A search of what is stored has no need to look for peers, or to open a port for them.
+    (settings.p2p.target_peers, settings.p2p.gateway_search) = (0, None);
     anyhow::ensure!(!settings.store.reset, "a search does not reset the data folder");
     let node = Node::builder().index(Payloads).start(settings).await?;
     let outcome = search(&node, args.prefix.as_bytes()).await;

@@ -43,11 +43,11 @@ async fn a_peer_adds_its_own_address_and_one_bounded_list() {
         assert_eq!([peer.next().await, peer.next().await], [Message::Ready, Message::RequestAddresses]);
         peer.say(Message::Addresses((1..=2500).map(|port| (address(8).ip(), port).into()).collect()));
         peer.say(Message::RequestAddresses);
-        assert!(matches!(peer.next().await, Message::Addresses(given) if given.len() == 1000));
+        assert!(matches!(peer.next().await, Message::Addresses(given) if given.len() == 17));
         peer.say(Message::Addresses(vec![address(7)]));
         peer.expect_reject("addresses that was not due").await;
         let known = node.peers().book().addresses();
-        assert_eq!((known.len(), known.last()), (1001, Some(&address(9))));
+        assert_eq!((known.len(), known.last()), (17, Some(&address(9))));
     })
     .await;
 }

@@ -1,10 +1,10 @@
 //! Whom a node dials, by which way, and whom it takes.
 
-use std::net::SocketAddr;
+use std::net::{Ipv4Addr, SocketAddr};
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
-use ghostloom::kaspa::wire::Version;
+use ghostloom::kaspa::wire::{Message, Version};
 use ghostloom::p2p::Direction;
 use ghostloom::{Node, Settings};
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
@@ -13,7 +13,7 @@ use tokio::net::{TcpListener, TcpStream};
 use crate::lab::{self, address, connect, until, version};
 use crate::sockets::settings;
 
-fn dialled(node: &Node) -> Vec<SocketAddr> {
+pub(crate) fn dialled(node: &Node) -> Vec<SocketAddr> {
     let outbound = node.kaspa().peers().into_iter().filter(|peer| peer.info.direction == Direction::Outbound);
     outbound.map(|peer| peer.info.address).collect()
 }
@@ -46,6 +46,39 @@ async fn a_node_keeps_its_target_out_of_the_addresses_that_others_have_advertise
 }
 
 #[tokio::test(start_paused = true)]
+async fn a_dialled_peer_is_asked_for_addresses_again_in_time() {
+    lab::run(async |lab| {
+        let (hub, node) = (lab.node(1).await, lab.node(2).await);
+        connect(&node, 1).await;
+        tokio::time::sleep(Duration::from_secs(60)).await;
+        hub.peers().book().confirm(address(3));
+        for (minutes, expected) in [(28, &[address(1)][..]), (2, &[address(1), address(3)])] {
+            tokio::time::sleep(Duration::from_mins(minutes)).await;
+            assert_eq!(node.peers().book().addresses(), expected);
+        }
+    })
+    .await;
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_long_message_is_taken_only_after_the_handshake() {
+    lab::run(async |lab| {
+        // Our own agent is cut to fit.
+        let node = lab.node_with(1, |it| it.p2p.user_agent_comments.push("é".repeat(9000))).await;
+        let stranger = lab.stranger(2, 1).await;
+        stranger.say(Message::Version(Box::new(Version { user_agent: "a".repeat(9000), ..version() })));
+        stranger.expect_reject("over the limit of 8192").await;
+        let other = lab.node(3).await;
+        connect(&other, 1).await;
+        until("they are peers", || node.kaspa().peers().len() == 1).await;
+        let peer = lab.peer(4, 1).await;
+        peer.say(Message::Addresses(vec![address(8); 2500]));
+        until("the long list is read", || node.peers().book().addresses().contains(&address(8))).await;
+    })
+    .await;
+}
+
+#[tokio::test(start_paused = true)]
 async fn a_peer_is_refused_for_its_user_agent() {
     lab::run(async |lab| {
         let _node = lab.node_with(1, |it| it.p2p.agent_rules.push("reject;ver:kaspad<2.0.0".parse().unwrap())).await;
@@ -57,22 +90,35 @@ async fn a_peer_is_refused_for_its_user_agent() {
     .await;
 }
 
-/// A SOCKS5 proxy for IPv4 that notes where it connects to.
-async fn proxy() -> (SocketAddr, Arc<Mutex<Vec<SocketAddr>>>) {
+/// A SOCKS5 proxy that notes where it is asked to connect to. It goes only to loopback, where every name leads.
+pub(crate) async fn proxy() -> (SocketAddr, Arc<Mutex<Vec<String>>>) {
     let (listener, asked) = (TcpListener::bind("127.0.0.1:0").await.unwrap(), Arc::new(Mutex::new(Vec::new())));
     let (address, noted) = (listener.local_addr().unwrap(), Arc::clone(&asked));
     tokio::spawn(async move {
         loop {
-            let ((mut client, _), mut greeting, mut request) = (listener.accept().await.unwrap(), [0; 3], [0; 10]);
+            let ((mut client, _), mut greeting, mut request) = (listener.accept().await.unwrap(), [0; 3], [0; 4]);
             client.read_exact(&mut greeting).await.unwrap();
             client.write_all(&[5, 0]).await.unwrap();
             client.read_exact(&mut request).await.unwrap();
-            let ([5, 1, 0], [5, 1, 0, 1, a, b, c, d, high, low]) = (greeting, request) else { panic!("{request:?}") };
-            let target = SocketAddr::from(([a, b, c, d], u16::from_be_bytes([high, low])));
-            noted.lock().unwrap().push(target);
-            let mut server = TcpStream::connect(target).await.unwrap();
-            client.write_all(&[5, 0, 0, 1, 0, 0, 0, 0, 0, 0]).await.unwrap();
-            tokio::spawn(async move { tokio::io::copy_bidirectional(&mut client, &mut server).await });
+            let (host, is_here) = match (greeting, request) {
+                ([5, 1, 0], [5, 1, 0, 1]) => {
+                    let ip = Ipv4Addr::from_bits(client.read_u32().await.unwrap());
+                    (ip.to_string(), ip.is_loopback())
+                }
+                ([5, 1, 0], [5, 1, 0, 3]) => {
+                    let mut name = vec![0; client.read_u8().await.unwrap().into()];
+                    client.read_exact(&mut name).await.unwrap();
+                    (String::from_utf8(name).unwrap(), true)
+                }
+                other => panic!("{other:?}"),
+            };
+            let port = client.read_u16().await.unwrap();
+            noted.lock().unwrap().push(format!("{host}:{port}"));
+            if is_here {
+                let mut server = TcpStream::connect((Ipv4Addr::LOCALHOST, port)).await.unwrap();
+                client.write_all(&[5, 0, 0, 1, 0, 0, 0, 0, 0, 0]).await.unwrap();
+                tokio::spawn(async move { tokio::io::copy_bidirectional(&mut client, &mut server).await });
+            }
         }
     });
     (address, asked)
@@ -92,7 +138,7 @@ async fn both_links_dial_through_the_proxy_and_nothing_goes_round_it() {
     hidden.peers().dial_native(new).await.unwrap();
     hidden.peers().connect(old, false).await.unwrap();
     until("both are peers", || dialled(&hidden) == [new.socket, old]).await;
-    assert_eq!(*asked.lock().unwrap(), [new.socket, old]);
+    assert_eq!(*asked.lock().unwrap(), [new.socket, old].map(|it| it.to_string()));
 
     let refused = start(3, &|it| (it.p2p.proxy, it.native.discovery) = (Some(proxy), any_port)).await.unwrap_err();
     assert!(refused.to_string().contains("would go round the proxy"), "{refused}");

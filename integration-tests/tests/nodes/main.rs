@@ -12,6 +12,7 @@ mod lab;
 mod like_kaspad;
 mod native;
 mod operators;
+mod seeding;
 mod sockets;
 mod transaction_relay;
 mod wallet;

@@ -69,3 +69,14 @@ async fn the_link_turns_away_extra_connections_and_oversized_messages() {
         assert_eq!(theirs.incoming.next().await.unwrap().ok(), (len == 1024).then(|| vec![7; len].into()));
     }
 }
+
+#[tokio::test]
+async fn a_banned_ip_is_turned_away_before_its_call_is_opened() {
+    let folder = tempfile::tempdir().unwrap();
+    let node = Node::builder().start(settings(folder.path())).await.unwrap();
+    let (address, dialler) = (node.p2p_address().unwrap(), KaspadLink::new(1024));
+    node.peers().ban(address.ip()).await.unwrap();
+    assert!(dialler.dial(address).await.is_err());
+    node.peers().unban(address.ip()).await.unwrap();
+    dialler.dial(address).await.unwrap();
+}

@@ -4,8 +4,10 @@ use std::io::{IsTerminal, Write};
 
 use anyhow::{Context, bail};
 use ghostloom::config::{Args, Resolved};
+use ghostloom::dag::OpenError;
 use ghostloom::runtime::Runtime;
-use ghostloom::{Node, Settings};
+use ghostloom::{Node, Settings, StartError};
+use tokio::sync::oneshot;
 
 use crate::logging::{self, LogFiles};
 use crate::{dev, signals};
@@ -20,7 +22,7 @@ pub(crate) fn main(args: &Args) -> anyhow::Result<()> {
 pub(crate) fn with_settings(resolved: &Resolved) -> anyhow::Result<()> {
     let (settings, log_files) = (&resolved.settings, logging::start(&resolved.settings.log.filter)?);
     if settings.store.reset && !settings.assume_yes {
-        confirm_reset(settings)?;
+        confirm(&format!("--reset-db deletes the DAG in {:?}", settings.data_dir()))?;
     }
     raise_file_limit();
     let mut executor = tokio::runtime::Builder::new_multi_thread();
@@ -41,7 +43,7 @@ async fn run(settings: &Settings, warnings: &[String], log_files: &LogFiles) -> 
     let mut stop_requested = std::pin::pin!(signals::stop_requested()?);
     let runtime = Runtime::system().context("cannot start threads")?;
     let node = tokio::select! {
-        node = Node::builder().runtime(runtime.clone()).start(settings.clone()) => node?,
+        node = start(settings.clone(), &runtime) => node?,
         () = &mut stop_requested => return Ok(()),
     };
     let outcome = tokio::select! {
@@ -52,6 +54,21 @@ async fn run(settings: &Settings, warnings: &[String], log_files: &LogFiles) -> 
     };
     node.stop().await?;
     outcome.inspect(|()| tracing::info!("stopped"))
+}
+
+/// Starts the node, after asking if that would prune an archive.
+async fn start(mut settings: Settings, runtime: &Runtime) -> anyhow::Result<Node> {
+    let builder = || Node::builder().runtime(runtime.clone());
+    let question = match builder().start(settings.clone()).await {
+        Err(StartError::Open(refusal @ OpenError::Archive { .. })) => format!("{refusal}, which --archival keeps"),
+        started => return Ok(started?),
+    };
+    // On a thread that nothing waits for, so that a signal ends the process although no answer has come.
+    let (answered, answer) = oneshot::channel();
+    std::thread::Builder::new().spawn(move || drop(answered.send(confirm(&question))))?;
+    answer.await??;
+    settings.assume_yes = true;
+    Ok(builder().start(settings).await?)
 }
 
 /// Does what the binary adds to a running node. It returns only on a failure.
@@ -83,8 +100,7 @@ async fn operate(
     if settings.dev { dev::mine(node, runtime).await } else { std::future::pending().await }
 }
 
-fn confirm_reset(settings: &Settings) -> anyhow::Result<()> {
-    let question = format!("--reset-db deletes the DAG in {:?}", settings.data_dir());
+fn confirm(question: &str) -> anyhow::Result<()> {
     if !std::io::stdin().is_terminal() {
         bail!("{question}; add --yes to confirm");
     }

@@ -150,6 +150,22 @@ async fn the_miner_finds_blocks_over_grpc_and_a_reset_deletes_them() {
 }
 
 #[test]
+fn an_archive_is_opened_in_another_mode_only_with_consent() {
+    let folder = tempfile::tempdir().unwrap();
+    let run = |flags: &[&str]| {
+        let mut running = Running::start(node(folder.path(), flags));
+        running.logged_after("peers can connect");
+        running.stop_with("TERM");
+    };
+    run(&["--simnet", "--archival"]);
+    for flags in [&["--simnet"][..], &["--simnet", "--retention-period-days=30"]] {
+        assert_fails_with(node(folder.path(), flags), "which --archival keeps; add --yes");
+    }
+    run(&["--simnet", "--yes"]);
+    run(&["--simnet"]);
+}
+
+#[test]
 fn bad_input_gives_one_line_and_a_failure() {
     let (folder, taken) = (tempfile::tempdir().unwrap(), TcpListener::bind("127.0.0.1:0").unwrap());
     let (dir, busy) = (folder.path(), taken.local_addr().unwrap());
@@ -166,8 +182,6 @@ fn bad_input_gives_one_line_and_a_failure() {
     assert_fails_with(node(dir, &["--simnet", &format!("--listen={busy}")]), &format!("peers on {busy}"));
     assert_fails_with(node(dir, &["--simnet", "--utxoindex"]), "in use by another process");
     assert_fails_with(node(dir, &["--devnet"]), "another program's files");
-    assert_fails_with(node(dir, &["--testnet"]), "cannot join testnet-10");
-    assert_fails_with(node(dir, &[]), "cannot join mainnet");
     assert_eq!(dir.join("kaspa-devnet").read_dir().unwrap().count(), 1, "a foreign folder gets no logs");
 }
 

@@ -9,6 +9,8 @@ use std::path::Path;
 use ghostloom_runtime::replace_file;
 use serde::{Deserialize, Serialize};
 
+use super::Entry;
+
 const FORMAT: u32 = 1;
 
 /// Added to the file's name when it is set aside.
@@ -17,7 +19,7 @@ const DAMAGED: &str = "damaged";
 #[derive(Default, Serialize, Deserialize)]
 #[serde(rename_all = "camelCase")]
 pub(super) struct Contents {
-    pub(super) failures: BTreeMap<SocketAddr, u8>,
+    pub(super) addresses: BTreeMap<SocketAddr, Entry>,
     pub(super) banned_until_ms: BTreeMap<IpAddr, u64>,
 }
 

@@ -6,7 +6,7 @@
 use std::hash::{DefaultHasher, Hash, Hasher};
 use std::net::SocketAddr;
 
-use super::scope;
+use crate::scope;
 
 /// A token bucket for each of its slots.
 #[derive(Debug)]

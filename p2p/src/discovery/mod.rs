@@ -9,7 +9,6 @@ mod guard;
 mod lookup;
 mod meter;
 mod proofs;
-pub(crate) mod scope;
 mod table;
 #[cfg(test)]
 mod tests;

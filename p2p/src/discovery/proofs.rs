@@ -7,7 +7,7 @@ use std::net::SocketAddr;
 
 use ghostloom_wire::{Enode, NodeId};
 
-use super::scope::subnet;
+use crate::scope::subnet;
 
 const PROOF_LIFETIME_MS: u64 = 12 * 60 * 60 * 1000;
 const MAX_PONGS_PER_PING: u8 = 2;

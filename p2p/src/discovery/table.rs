@@ -7,7 +7,7 @@ use std::collections::VecDeque;
 
 use ghostloom_wire::{Enode, NodeId};
 
-use super::scope::subnet;
+use crate::scope::subnet;
 
 /// Kademlia's `k`: the size of a bucket, and of an answer.
 pub(super) const BUCKET_SIZE: usize = 16;

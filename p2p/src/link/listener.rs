@@ -8,6 +8,8 @@ use futures::StreamExt;
 use futures::stream::BoxStream;
 use tokio::net::{TcpListener, TcpStream};
 
+use crate::AddressBook;
+
 #[derive(Debug)]
 pub(super) struct Listener {
     socket: std::net::TcpListener,
@@ -25,10 +27,14 @@ impl Listener {
         self.address
     }
 
-    /// The sockets that arrive. It never ends.
-    pub(super) fn sockets(self) -> BoxStream<'static, (TcpStream, SocketAddr)> {
+    /// The sockets that arrive. One from an IP that `bans` has is closed before a byte is read. It never ends.
+    pub(super) fn sockets(self, bans: Option<AddressBook>) -> BoxStream<'static, (TcpStream, SocketAddr)> {
+        let is_welcome = move |from: &SocketAddr| !bans.as_ref().is_some_and(|book| book.is_banned(from.ip()));
         match TcpListener::from_std(self.socket) {
-            Ok(listener) => futures::stream::unfold(listener, async |it| Some((next_socket(&it).await, it))).boxed(),
+            Ok(listener) => {
+                let sockets = futures::stream::unfold(listener, async |it| Some((next_socket(&it).await, it)));
+                sockets.filter(move |(_, from)| std::future::ready(is_welcome(from))).boxed()
+            }
             Err(error) => {
                 tracing::error!("cannot listen for peers on {}: {error}", self.address);
                 futures::stream::pending().boxed()

@@ -7,6 +7,7 @@ pub(crate) mod kaspad;
 mod limit;
 mod listener;
 pub(crate) mod memory;
+mod names;
 pub(crate) mod native;
 mod route;
 mod slots;
@@ -15,16 +16,16 @@ use std::fmt;
 use std::net::SocketAddr;
 
 use bytes::Bytes;
-use futures::StreamExt;
 use futures::future::BoxFuture;
 use futures::stream::BoxStream;
+use futures::{FutureExt, StreamExt};
 use ghostloom_wire::{Capability, NodeId};
 
 pub use self::error::{LinkError, Objection};
 use self::hangup::Hangup;
 pub use self::limit::MessageLimit;
 pub use self::slots::origin_of;
-use crate::Outbox;
+use crate::{AddressBook, Outbox};
 
 /// Makes and takes connections.
 pub trait Link: Send + Sync + 'static {
@@ -38,6 +39,24 @@ pub trait Link: Send + Sync + 'static {
     fn proxy_address(&self) -> Option<SocketAddr> {
         None
     }
+
+    /// Called before [`Link::incoming`], so that a link can close the sockets of banned IPs as they arrive.
+    /// The manager drops any that it lets through.
+    fn heed_bans(&self, _book: &AddressBook) {}
+
+    /// Follows the name of a DNS seed, behind which nodes listen on `port`. By default a link cannot.
+    fn ask_seed(&self, _name: String, _port: u16) -> BoxFuture<'static, Result<SeedAnswer, LinkError>> {
+        std::future::ready(Err(LinkError::transport("this link has no names"))).boxed()
+    }
+}
+
+/// What the name of a DNS seed has led to.
+#[derive(Debug)]
+pub enum SeedAnswer {
+    /// Where nodes are said to listen.
+    Addresses(Vec<SocketAddr>),
+    /// One of those nodes, to be asked for addresses. Only the proxy knows its IP, so it has the unspecified one.
+    Node(Box<Connection>),
 }
 
 /// An open connection. It closes when its channels are dropped.

@@ -17,6 +17,7 @@ use tokio::time::Instant;
 use super::backoff::Backoff;
 use super::dialler::{Dialler, Source};
 use super::outbound::Outbound;
+use super::seeds::Seeds;
 use crate::discovery::Discovery;
 use crate::link::native::Endpoint;
 use crate::link::native::gossip::Rumour;
@@ -71,6 +72,7 @@ pub(super) struct Manager {
     pub(super) discovery: Option<Discovery>,
     pub(super) dialler: Dialler,
     pub(super) outbound: Outbound,
+    pub(super) seeds: Seeds,
     pub(super) dials: BTreeMap<Target, DialState>,
     pub(super) offences: mpsc::UnboundedSender<Offence>,
     pub(super) last_id: u64,
@@ -91,6 +93,7 @@ impl Actor for Manager {
 
     fn started(&mut self, ctx: &mut Context<Self>) {
         if let Some(link) = &self.link {
+            link.heed_bans(&self.book);
             ctx.add_stream(link.incoming());
         }
         ctx.run_interval(SAVE_INTERVAL, |manager, ctx| {
@@ -98,6 +101,7 @@ impl Actor for Manager {
         });
         ctx.run_interval(SEARCH_INTERVAL, Self::search_native);
         ctx.run_interval(SEARCH_INTERVAL, Self::search_book);
+        ctx.run_interval(SEARCH_INTERVAL, Self::ask_seeds);
         ctx.spawn(self.lifeline.stopping().into_actor(self).map(|(), manager, ctx| manager.stop_when_alone(ctx)));
     }
 }
@@ -203,7 +207,7 @@ impl Manager {
                     tracing::warn!("cannot connect to {target}: {error}");
                 }
                 if let Target::Link(address) = target {
-                    manager.book.note_failure(address);
+                    manager.note_failure(address);
                 }
                 manager.redial(target, Duration::ZERO, ctx);
             }

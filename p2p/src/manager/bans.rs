@@ -41,6 +41,7 @@ impl Handler<Offence> for Manager {
 
     fn handle(&mut self, Offence { peer, cause }: Offence, ctx: &mut Context<Self>) {
         if let Some(reason) = self.reason_to_spare(&peer) {
+            self.book.forget(peer.address);
             return tracing::info!("peer {peer} is not banned, since {reason}: {cause}");
         }
         match self.book.ban_offender(peer.address.ip()) {
@@ -67,7 +68,11 @@ impl Manager {
     /// A ban must not hit others than the offender, nor overrule the operator.
     fn reason_to_spare(&self, peer: &PeerInfo) -> Option<&'static str> {
         let ip = peer.address.ip().to_canonical();
-        let proxy = if peer.node_id.is_some() { self.endpoint.proxy } else { self.link.as_ref()?.proxy_address() };
+        let proxy = if peer.node_id.is_some() {
+            self.endpoint.proxy
+        } else {
+            self.link.as_ref().and_then(|link| link.proxy_address())
+        };
         let through_proxy =
             proxy.is_some_and(|proxy| peer.direction == Direction::Outbound || proxy.ip().to_canonical() == ip);
         if ip.is_loopback() {

@@ -13,10 +13,11 @@ use ghostloom_runtime::{Lifeline, Runtime};
 use super::actor::Manager;
 use super::dialler::Dialler;
 use super::outbound::Outbound;
+use super::seeds::Seeds;
 use crate::peer::roster::Roster;
 use crate::protocol::Offer;
 use crate::traffic::Meter;
-use crate::{AddressBook, Identity, Link, NativeAddress, NativeLink, Peers, Protocol};
+use crate::{AddressBook, Advert, Identity, Link, NativeAddress, NativeLink, Peers, Protocol};
 
 /// What a peer manager is made of. By default it has a [`NativeLink`] that only dials, and saves nothing.
 #[derive(Default)]
@@ -24,6 +25,8 @@ use crate::{AddressBook, Identity, Link, NativeAddress, NativeLink, Peers, Proto
 pub struct PeersBuilder {
     link: Option<Arc<dyn Link>>,
     target_peers: usize,
+    seeds: Vec<(String, u16)>,
+    advert: Advert,
     native: NativeLink,
     protocols: Vec<Arc<dyn Protocol>>,
     book: Option<AddressBook>,
@@ -38,6 +41,16 @@ impl PeersBuilder {
     /// Keeps this many outbound peers on that link, drawn from the address book. By default, none.
     pub fn target_peers(self, target_peers: usize) -> Self {
         Self { target_peers, ..self }
+    }
+
+    /// Asks these DNS seeds while the book does not yield that many: each a name, and the port of its nodes.
+    pub fn dns_seeds(self, seeds: Vec<(String, u16)>) -> Self {
+        Self { seeds, ..self }
+    }
+
+    /// Finds the address on that link that peers are told of, which the book then has.
+    pub fn advert(self, advert: Advert) -> Self {
+        Self { advert, ..self }
     }
 
     /// Sets the native link up.
@@ -60,24 +73,29 @@ impl PeersBuilder {
     ///
     /// The second value resolves when the peers have been told, the book is saved and the ports are free.
     pub async fn start(self, runtime: &Runtime, lifeline: &Lifeline) -> io::Result<(Peers, BoxFuture<'static, ()>)> {
-        let Self { link, target_peers, mut native, protocols, book } = self;
+        let Self { link, target_peers, seeds, advert, mut native, protocols, book } = self;
         let offer = Offer::new(protocols).map_err(|error| io::Error::new(io::ErrorKind::InvalidInput, error))?;
         let identity = native.identity.take().unwrap_or_else(|| Identity::generate(runtime));
         let (roster, (rumours, heard), node_id) = (Roster::default(), mpsc::channel(0), identity.node_id());
         let endpoint = native.endpoint(&identity, offer.clone(), roster.clone(), rumours)?;
         let native_address = native.local_address().map(|socket| NativeAddress::new(socket, Some(node_id)));
         let tcp_port = native_address.map_or(0, |address| address.socket.port());
+        let (book, meter) = (book.unwrap_or_else(|| AddressBook::in_memory(runtime)), Meter::default());
+        let has_proxy = endpoint.proxy.or(link.as_ref().and_then(|link| link.proxy_address())).is_some();
+        if has_proxy && native.discovery.is_some() {
+            return Err(io::Error::new(io::ErrorKind::InvalidInput, "discovery is UDP, and would go round the proxy"));
+        }
+        let advert_ended = advert.start(has_proxy, &book, lifeline)?;
         let discover = |(server, bootnodes): (crate::discovery::DiscoveryServer, _)| {
             server.start(identity.secret(), tcp_port, bootnodes, runtime, lifeline)
         };
         let (discovery, discovery_ended) = native.discovery.take().map(discover).unzip();
 
-        let (book, meter) = (book.unwrap_or_else(|| AddressBook::in_memory(runtime)), Meter::default());
         let (rng, own_lifeline) = (runtime.rng(), lifeline.clone());
         let start = move |_tripwire| {
             let manager = Manager::create(|ctx| {
                 let dialler = Dialler::new(native.target_peers, node_id);
-                ctx.add_stream(native.incoming(Arc::clone(&endpoint)));
+                ctx.add_stream(native.incoming(Arc::clone(&endpoint), book.clone()));
                 ctx.add_message_stream(heard);
                 let (offences, reported) = mpsc::unbounded();
                 ctx.add_message_stream(reported);
@@ -92,6 +110,7 @@ impl PeersBuilder {
                     discovery: discovery.clone(),
                     dialler,
                     outbound: Outbound::new(target_peers),
+                    seeds: Seeds::new(seeds),
                     dials: BTreeMap::new(),
                     offences,
                     last_id: 0,
@@ -103,7 +122,7 @@ impl PeersBuilder {
             Peers { manager, book, meter, roster, node_id, native_address, discovery }
         };
         let (peers, ended) = runtime.start_actor("peers", lifeline, start).await?;
-        Ok((peers, futures::future::join(ended, OptionFuture::from(discovery_ended)).map(drop).boxed()))
+        Ok((peers, futures::future::join3(ended, OptionFuture::from(discovery_ended), advert_ended).map(drop).boxed()))
     }
 }
 

@@ -1,7 +1,7 @@
 //! Chooses whom to dial on the native link, so as to keep a target number of outbound peers.
 //!
 //! It does no I/O and reads no clock. Peers choose what lands here, so each source of addresses has a
-//! share of the room, and one public subnet gets few of our connections.
+//! share of the room, and one public network gets one of our connections.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::net::IpAddr;
@@ -11,9 +11,8 @@ use rand::Rng;
 use rand::seq::SliceRandom;
 use tokio::time::Instant;
 
-use super::MAX_DIALS_PER_SUBNET;
 use super::backoff::Backoff;
-use crate::discovery::scope::subnet;
+use crate::scope::are_neighbours;
 use crate::{NativeAddress, origin_of};
 
 /// The addresses that are kept from discovery, from one peer's word, and from all peers'.
@@ -120,10 +119,8 @@ impl Dialler {
     }
 
     fn has_room_for(&self, address: &NativeAddress) -> bool {
-        let its_subnet = subnet(address.socket.ip());
-        let neighbours =
-            self.in_use.iter().filter(|used| its_subnet.is_some() && subnet(used.socket.ip()) == its_subnet);
-        neighbours.count() < MAX_DIALS_PER_SUBNET && self.in_use.iter().all(|used| used.node_id != address.node_id)
+        let is_apart = |used: &NativeAddress| !are_neighbours(used.socket.ip(), address.socket.ip());
+        self.in_use.iter().all(|used| is_apart(used) && used.node_id != address.node_id)
     }
 }
 
@@ -180,8 +177,8 @@ mod tests {
     #[test]
     fn one_subnet_or_one_liar_cannot_take_all_our_connections() {
         let (mut dialler, now, mut rng) = dialler(8);
-        dialler.learn(Source::Discovery, (1..100).map(|id| at([8, 8, 8, id], id)), now);
-        assert_eq!(dialler.pick(|_| false, now, &mut rng).len(), MAX_DIALS_PER_SUBNET);
+        dialler.learn(Source::Discovery, (1..100).map(|id| at([8, 8, id, 1], id)), now);
+        assert_eq!(dialler.pick(|_| false, now, &mut rng).len(), 1);
 
         dialler.learn(Source::Peer([9, 9, 9, 9].into()), (100..250).map(|id| at([11, id, 0, 1], id)), now);
         dialler.learn(Source::Peer([9, 9, 9, 10].into()), [at([12, 0, 0, 1], 255)], now);

@@ -8,6 +8,9 @@ pub(crate) mod builder;
 mod dialler;
 mod outbound;
 mod search;
+mod seeds;
+#[cfg(test)]
+mod tests;
 
 use std::net::{IpAddr, SocketAddr};
 
@@ -21,9 +24,6 @@ use crate::discovery::Discovery;
 use crate::peer::roster::Roster;
 use crate::traffic::Meter;
 use crate::{AddressBook, BanError, ConnectedPeer, LinkError, NativeAddress, PeerId, PeerInfo, Traffic};
-
-/// On each link, the most peers that we choose for ourselves in one public subnet.
-const MAX_DIALS_PER_SUBNET: usize = 2;
 
 /// A running peer manager. Clones share it.
 #[derive(Debug, Clone)]

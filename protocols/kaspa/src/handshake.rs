@@ -1,7 +1,7 @@
 //! The handshake. Both sides do the same, whoever dialled.
 
 use std::fmt;
-use std::net::{IpAddr, SocketAddr};
+use std::net::IpAddr;
 use std::time::Duration;
 
 use ghostloom_protocols::Peer;
@@ -16,6 +16,9 @@ const VERSION_TIMEOUT: Duration = Duration::from_secs(4);
 const READY_TIMEOUT: Duration = Duration::from_secs(8);
 const MAX_HANDSHAKES_PER_IP: usize = 16;
 
+/// Peers read no more of it.
+const MAX_USER_AGENT_BYTES: usize = 256;
+
 /// A version takes a few hundred bytes, and the reason for a refusal up to 2,048.
 const HANDSHAKE_MESSAGE_BYTES: usize = 8 << 10;
 
@@ -27,16 +30,14 @@ pub(crate) const USUAL_MESSAGE_BYTES: usize = 24 << 20;
 pub struct KaspaOptions {
     /// Its software, such as `/name:1.0.0/`.
     pub user_agent: String,
-    /// Where peers are told that it listens.
-    pub external_address: Option<SocketAddr>,
     /// Whether a peer with this user agent is taken.
     pub admits: Box<dyn Fn(&str) -> bool + Send + Sync>,
 }
 
 impl KaspaOptions {
-    /// Names no address, and takes every peer.
+    /// Takes every peer.
     pub fn new(user_agent: String) -> Self {
-        Self { user_agent, external_address: None, admits: Box::new(|_| true) }
+        Self { user_agent, admits: Box::new(|_| true) }
     }
 }
 
@@ -75,7 +76,8 @@ impl Drop for Visit<'_> {
 }
 
 /// Swaps versions and their acknowledgements, which may come in either order, and judges the peer's.
-pub(crate) async fn exchange_versions(peer: &mut Peer<KaspaSpec>, ours: Version) -> Result<Version, PeerError> {
+pub(crate) async fn exchange_versions(peer: &mut Peer<KaspaSpec>, mut ours: Version) -> Result<Version, PeerError> {
+    ours.user_agent.truncate(ours.user_agent.floor_char_boundary(MAX_USER_AGENT_BYTES));
     peer.limit_messages(HANDSHAKE_MESSAGE_BYTES);
     peer.sender().post(&Message::Version(Box::new(ours.clone())).into())?;
     let exchange = async {

@@ -46,7 +46,7 @@ struct Routes<'a> {
     transactions: mpsc::UnboundedSender<Request>,
     transfers: mpsc::UnboundedSender<Request>,
     pongs: mpsc::Sender<u64>,
-    addresses: Inquiry<'a>,
+    addresses: &'a Inquiry<'a>,
 }
 
 /// Tells the actors that a peer is gone, however its session ends.
@@ -96,7 +96,7 @@ impl Sessions {
         drop(visit);
         tracing::info!("connected to peer {info}, {user_agent:?}");
 
-        let addresses = Inquiry::new(&shared.book, info, claimed_address);
+        let addresses = &Inquiry::new(&shared.book, info, claimed_address);
         sender.post(&Message::RequestAddresses.into())?;
         let [(by_blocks, dismissed_by_blocks), (by_transactions, dismissed_by_transactions)] =
             std::array::from_fn(|_| oneshot::channel());
@@ -120,6 +120,7 @@ impl Sessions {
             ended = server.run(body_queue) => ended,
             ended = server.run(transaction_queue) => ended,
             ended = server.run(transfer_queue) => ended,
+            ended = addresses.repeat(&sender) => ended,
             ended = shared.announcements.forward(&sender) => ended,
             ended = self.read(peer, &server, routes) => ended,
         }
@@ -129,19 +130,14 @@ impl Sessions {
         Version {
             protocol_version: KaspaSpec::VERSION,
             timestamp_ms: self.shared.runtime.clock().now_ms().cast_signed(),
-            address: self.shared.options.external_address,
+            address: self.shared.book.own_address(),
             id: self.shared.node_id,
             user_agent: self.shared.options.user_agent.clone(),
             network: self.shared.dag.params().network.handshake_name(),
         }
     }
 
-    async fn read(
-        &self,
-        peer: &mut Peer<KaspaSpec>,
-        server: &Server<'_>,
-        mut routes: Routes<'_>,
-    ) -> Result<(), PeerError> {
+    async fn read(&self, peer: &mut Peer<KaspaSpec>, server: &Server<'_>, routes: Routes<'_>) -> Result<(), PeerError> {
         let budget = Arc::new(Semaphore::new(BUDGET_BYTES as usize));
         loop {
             let Received { message: envelope, bytes, .. } = match peer.receive().await {

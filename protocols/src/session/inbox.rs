@@ -132,8 +132,8 @@ impl<S: Spec> Reader<S> {
                 self.session.peer.disconnect(DisconnectReason::ProtocolBreach);
                 (Some(breach), LinkError::Closed)
             }
-            Err(cause @ LinkError::Objection(Objection::TooLong { len, .. })) => {
-                (Some(Error::TooLong { len, max: S::MAX_MESSAGE_BYTES }), cause)
+            Err(cause @ LinkError::Objection(Objection::TooLong { len, max })) => {
+                (Some(Error::TooLong { len, max: max.min(S::MAX_MESSAGE_BYTES) }), cause)
             }
             Err(cause) => (None, cause),
         };

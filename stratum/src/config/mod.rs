@@ -95,6 +95,13 @@ impl Config {
         of_port.chain(keys::OF_BRIDGE.iter().map(|key| (key.name, key.help.trim())))
     }
 
+    /// An address to listen on that has a host name, which binding it would look up.
+    pub fn named_listener(&self) -> Option<&str> {
+        let of_ports = self.ports.iter().flat_map(|port| [Some(&port.stratum_port), port.prom_port.as_ref()]);
+        let mut all = of_ports.chain([self.health_check_port.as_ref(), self.web_dashboard_port.as_ref()]).flatten();
+        all.find(|address| address.parse::<std::net::SocketAddr>().is_err()).map(String::as_str)
+    }
+
     /// All ports get the same templates, so the shortest wait serves them all.
     pub(crate) fn block_wait_time(&self) -> Duration {
         self.ports.iter().map(|port| port.block_wait_time).min().unwrap_or_default()

@@ -7,8 +7,8 @@ use ghostloom_wire::discovery::{Datagram, DatagramError, Packet};
 
 use super::{Engine, Now, canonical};
 use crate::discovery::proofs::{Cause, Query};
-use crate::discovery::scope;
 use crate::discovery::table::BUCKET_SIZE;
+use crate::scope;
 
 /// Below it are DNS, NTP and other services that a liar could have us pester.
 const LOWEST_INTRODUCED_PORT: u16 = 1024;

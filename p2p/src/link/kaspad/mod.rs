@@ -7,7 +7,8 @@ mod frames;
 
 use std::convert::Infallible;
 use std::io;
-use std::net::SocketAddr;
+use std::net::{Ipv4Addr, SocketAddr};
+use std::sync::OnceLock;
 use std::time::Duration;
 
 use bytes::{BufMut, Bytes};
@@ -30,15 +31,19 @@ use tonic::metadata::GRPC_CONTENT_TYPE;
 use tonic::{Code, Status};
 
 use super::listener::Listener;
+use super::route::{self, Found};
 use super::slots::{Slot, Slots};
-use super::{Channel, Connection, Link, LinkError, MessageLimit};
-use crate::Outbox;
+use super::{Channel, Connection, Link, LinkError, MessageLimit, SeedAnswer};
+use crate::{AddressBook, Outbox};
 
 const PROTOCOL: &str = "kaspa";
 const METHOD: &str = "/protowire.P2P/MessageStream";
 
 /// How long either side may take to open the call.
 const OPEN_TIMEOUT: Duration = Duration::from_secs(10);
+
+/// The same for a dial through a proxy, which may first have to build a circuit, and for a look-up.
+const SLOW_OPEN_TIMEOUT: Duration = Duration::from_secs(30);
 
 /// How long a closed connection stays up for its last messages to leave.
 const LINGER: Duration = Duration::from_secs(1);
@@ -51,6 +56,8 @@ const RECEIVE_WINDOW: u32 = 2 << 20;
 pub struct KaspadLink {
     max_message_bytes: usize,
     proxy: Option<SocketAddr>,
+    name_server: Option<SocketAddr>,
+    bans: OnceLock<AddressBook>,
     /// With the most connections that it may have open.
     listener: Mutex<Option<(Listener, usize)>>,
 }
@@ -58,17 +65,24 @@ pub struct KaspadLink {
 impl KaspadLink {
     /// A link that only dials. A message over `max_message_bytes`, also after unpacking, ends its connection.
     pub fn new(max_message_bytes: usize) -> Self {
-        Self { max_message_bytes, proxy: None, listener: Mutex::new(None) }
+        Self { max_message_bytes, proxy: None, name_server: None, bans: OnceLock::new(), listener: Mutex::new(None) }
     }
 
-    /// Dials through this SOCKS5 proxy.
+    /// Dials through this SOCKS5 proxy, and leaves names to it as well.
     #[must_use]
     pub fn proxy(self, proxy: SocketAddr) -> Self {
         Self { proxy: Some(proxy), ..self }
     }
 
-    /// Binds a port too. Beyond `max_connections`, further ones are closed as they arrive. So are
-    /// those beyond an eighth of that number, or four, from one IPv4 address or IPv6 /64 other than loopback.
+    /// Looks DNS seeds up at this server, over TCP, in place of the system's, unless there is a proxy.
+    #[must_use]
+    pub fn name_server(self, name_server: SocketAddr) -> Self {
+        Self { name_server: Some(name_server), ..self }
+    }
+
+    /// Binds a port too. Beyond `max_connections`, further ones are closed as they arrive. So are those beyond
+    /// a 32nd of that number, or four, from one public IPv4 address or IPv6 /64, and beyond an eighth, or
+    /// eight, from one public IPv4 /16, IPv6 /32 or private address. Loopback may have them all.
     pub fn listen(self, address: SocketAddr, max_connections: usize) -> io::Result<Self> {
         let listener = Listener::bind(address)?;
         Ok(Self { listener: Mutex::new(Some((listener, max_connections))), ..self })
@@ -82,8 +96,10 @@ impl KaspadLink {
 
 impl Link for KaspadLink {
     fn dial(&self, address: SocketAddr) -> BoxFuture<'static, Result<Connection, LinkError>> {
-        let dial = dial(address, self.proxy, self.max_message_bytes);
-        async { timeout(OPEN_TIMEOUT, dial).await.unwrap_or(Err(LinkError::TimedOut)) }.boxed()
+        let (proxy, max_message_bytes) = (self.proxy, self.max_message_bytes);
+        within(if proxy.is_some() { SLOW_OPEN_TIMEOUT } else { OPEN_TIMEOUT }, async move {
+            call(route::connect(address, proxy).await?, address, max_message_bytes).await
+        })
     }
 
     fn incoming(&self) -> BoxStream<'static, Connection> {
@@ -91,7 +107,7 @@ impl Link for KaspadLink {
             return futures::stream::pending().boxed();
         };
         let (slots, max_message_bytes) = (Slots::new(max_connections), self.max_message_bytes);
-        let calls = listener.sockets().map(move |(socket, address)| {
+        let calls = listener.sockets(self.bans.get().cloned()).map(move |(socket, address)| {
             let slot = slots.take(address.ip());
             async move { accept(socket, address, slot?, max_message_bytes).await }
         });
@@ -102,14 +118,33 @@ impl Link for KaspadLink {
     fn proxy_address(&self) -> Option<SocketAddr> {
         self.proxy
     }
+
+    fn heed_bans(&self, book: &AddressBook) {
+        self.bans.get_or_init(|| book.clone());
+    }
+
+    fn ask_seed(&self, name: String, port: u16) -> BoxFuture<'static, Result<SeedAnswer, LinkError>> {
+        let (proxy, name_server, max_message_bytes) = (self.proxy, self.name_server, self.max_message_bytes);
+        within(SLOW_OPEN_TIMEOUT, async move {
+            Ok(match route::follow((&name, port), proxy, name_server).await? {
+                Found::Addresses(ips) => SeedAnswer::Addresses(ips.into_iter().map(|ip| (ip, port).into()).collect()),
+                Found::Socket(socket) => {
+                    let unknown = (Ipv4Addr::UNSPECIFIED, port).into();
+                    SeedAnswer::Node(Box::new(call(socket, unknown, max_message_bytes).await?))
+                }
+            })
+        })
+    }
 }
 
-async fn dial(
-    address: SocketAddr,
-    proxy: Option<SocketAddr>,
-    max_message_bytes: usize,
-) -> Result<Connection, LinkError> {
-    let socket = super::route::connect(address, proxy).await?;
+fn within<T>(
+    limit: Duration,
+    work: impl Future<Output = Result<T, LinkError>> + Send + 'static,
+) -> BoxFuture<'static, Result<T, LinkError>> {
+    async move { timeout(limit, work).await.unwrap_or(Err(LinkError::TimedOut)) }.boxed()
+}
+
+async fn call(socket: TcpStream, address: SocketAddr, max_message_bytes: usize) -> Result<Connection, LinkError> {
     let (tasks, open) = Tasks::new();
     let mut http = hyper::client::conn::http2::Builder::new(tasks.clone());
     http.initial_stream_window_size(RECEIVE_WINDOW).initial_connection_window_size(RECEIVE_WINDOW);

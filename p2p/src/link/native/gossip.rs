@@ -8,8 +8,8 @@ use ghostloom_wire::{BasePacket, NodeId, PeerAddress};
 use tokio::time::Instant;
 
 use crate::NativeAddress;
-use crate::discovery::scope::may_introduce;
 use crate::peer::roster::Roster;
+use crate::scope::may_introduce;
 
 /// The most addresses that we give in an answer, and that we take from one.
 const MAX_ADDRESSES: usize = 32;

@@ -33,7 +33,7 @@ use super::slots::Slots;
 use crate::discovery::DiscoveryServer;
 use crate::peer::roster::Roster;
 use crate::protocol::Offer;
-use crate::{Connection, Identity, LinkError, NativeAddress};
+use crate::{AddressBook, Connection, Identity, LinkError, NativeAddress};
 
 /// Inbound connections that are not yet peers, or are being turned away.
 const MAX_SETUPS: usize = 128;
@@ -69,8 +69,8 @@ impl Default for NativeLink {
 }
 
 impl NativeLink {
-    /// Binds a TCP port. Peers beyond `max_inbound` are told that there are too many. So are those beyond an
-    /// eighth of that number, or four, from one IPv4 address or IPv6 /64 other than loopback.
+    /// Binds a TCP port. Peers beyond `max_inbound` are told that there are too many. So are those beyond the
+    /// share of one machine or one network, as on [`KaspadLink::listen`](crate::KaspadLink::listen).
     pub fn listen(self, address: SocketAddr, max_inbound: usize) -> io::Result<Self> {
         Ok(Self { listener: Some(Listener::bind(address)?), max_inbound, ..self })
     }
@@ -111,9 +111,6 @@ impl NativeLink {
         roster: Roster,
         rumours: mpsc::Sender<Rumour>,
     ) -> io::Result<Arc<Endpoint>> {
-        if self.proxy.is_some() && self.discovery.is_some() {
-            return Err(io::Error::new(io::ErrorKind::InvalidInput, "discovery is UDP, and would go round the proxy"));
-        }
         let hello = Hello {
             p2p_version: setup::VERSION,
             client_id: self.client_id.to_string(),
@@ -134,10 +131,10 @@ impl NativeLink {
     }
 
     /// The connections that others make. The link listens until the stream is dropped.
-    pub(crate) fn incoming(self, endpoint: Arc<Endpoint>) -> BoxStream<'static, Connection> {
+    pub(crate) fn incoming(self, endpoint: Arc<Endpoint>, bans: AddressBook) -> BoxStream<'static, Connection> {
         let Some(listener) = self.listener else { return futures::stream::pending().boxed() };
         let setups = Slots::new(MAX_SETUPS);
-        let connections = listener.sockets().map(move |(socket, address)| {
+        let connections = listener.sockets(Some(bans)).map(move |(socket, address)| {
             let (endpoint, slot) = (Arc::clone(&endpoint), setups.take(address.ip()));
             async move {
                 socket.set_nodelay(true).ok()?;

@@ -105,7 +105,9 @@ impl<'a> Server<'a> {
                 self.reply(id, Message::DoneHeaders).await
             }
             Message::RequestTransactions(ids) => self.transactions(id, ids).await,
-            Message::RequestAddresses => self.reply(id, addresses::answer(&self.shared.book)).await,
+            Message::RequestAddresses => {
+                self.reply(id, addresses::answer(&self.shared.book, &self.sender.info())).await
+            }
             Message::RequestProof => self.proof(id).await,
             Message::RequestTrustedData => self.trusted_data(id).await,
             Message::RequestLanes(point) => self.state_of(id, point, feed::lanes).await,

@@ -14,17 +14,45 @@ enum Scope {
 ///
 /// Only public addresses have one. On a private network or on loopback, all nodes are neighbours.
 pub(crate) fn subnet(ip: IpAddr) -> Option<IpAddr> {
-    (scope(ip) == Some(Scope::Public)).then(|| match ip.to_canonical() {
+    is_public(ip).then(|| match ip.to_canonical() {
         IpAddr::V4(ip) => Ipv4Addr::from_bits(ip.to_bits() & !0 << 8).into(),
         IpAddr::V6(ip) => Ipv6Addr::from_bits(ip.to_bits() & !0 << 96).into(),
     })
 }
 
+/// What likely belongs to one provider, as its first address: a public IPv4 /16 or IPv6 /32, or else the IP alone.
+pub(crate) fn neighbourhood(ip: IpAddr) -> IpAddr {
+    match subnet(ip) {
+        Some(IpAddr::V4(ip)) => Ipv4Addr::from_bits(ip.to_bits() & !0 << 16).into(),
+        subnet => subnet.unwrap_or(ip.to_canonical()),
+    }
+}
+
+/// Whether both are in one public [`neighbourhood`], in which we choose no more than one peer on each link.
+pub(crate) fn are_neighbours(one: IpAddr, other: IpAddr) -> bool {
+    is_public(one) && neighbourhood(one) == neighbourhood(other)
+}
+
+pub(crate) fn is_public(ip: IpAddr) -> bool {
+    scope(ip) == Some(Scope::Public)
+}
+
+/// Whether the internet can be expected to reach a host there: not in a range for tests, examples or tunnels.
+pub(crate) fn is_routable(ip: IpAddr) -> bool {
+    is_public(ip)
+        && match ip.to_canonical() {
+            IpAddr::V4(ip) => !ip.is_documentation() && !matches!(ip.octets(), [198, 18..=19, ..]),
+            IpAddr::V6(ip) => !matches!(ip.segments(), [0x2001, 0 | 0x10..=0x1f | 0x470 | 0xdb8, ..] | [0x2002, ..]),
+        }
+}
+
 /// Whether a peer at `peer` and we may tell each other to contact `node`.
 ///
-/// A stranger on the internet must neither aim us at our own machine or network, nor learn of them.
+/// A stranger on the internet must neither aim us at our own machine or network, nor learn of them. A peer whose
+/// address only the proxy knows has the unspecified one, and is such a stranger.
 pub(crate) fn may_introduce(peer: IpAddr, node: IpAddr) -> bool {
-    matches!((scope(peer), scope(node)), (Some(peer), Some(node)) if peer <= node)
+    let peer = if peer.is_unspecified() { Some(Scope::Public) } else { scope(peer) };
+    matches!((peer, scope(node)), (Some(peer), Some(node)) if peer <= node)
 }
 
 /// Whether a single host can be reached at the address.
