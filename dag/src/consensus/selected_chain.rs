@@ -41,7 +41,8 @@ impl Consensus {
             if self.environment.lifeline.is_stopping() {
                 return Ok(None);
             }
-            for parent in self.draft.nodes(candidate.parents.iter().copied())? {
+            // A parent that arrived before the finality point cannot reach it, and may have been pruned.
+            for parent in self.draft.nodes(candidate.parents.iter().copied().filter(|&id| id >= finality_point.id))? {
                 if reaches(&self.draft, &parent, finality_point.id)?
                     && !any_reaches(&self.draft, queue.values(), parent.id)?
                 {
