@@ -26,11 +26,12 @@ pub(crate) fn prove(
         }
         (subtree, depth) = (taken, below);
     }
-    let depth = u8::try_from(depth).unwrap_or(u8::MAX);
-    let (terminal, lane) = match subtree {
-        Subtree::Lane(lane) if lane.key == *key => (vec![1, depth], Some(lane)),
-        Subtree::Lane(other) => ([&[2, depth], other.key.as_ref(), other.leaf.as_ref()].concat(), None),
-        Subtree::Empty | Subtree::Branch(_) => (vec![0], None),
+    let (terminal, lane) = match (subtree, u8::try_from(depth)) {
+        (Subtree::Lane(lane), Ok(depth)) if lane.key == *key => (vec![1, depth], Some(lane)),
+        (Subtree::Lane(other), Ok(depth)) => ([&[2, depth], other.key.as_ref(), other.leaf.as_ref()].concat(), None),
+        // A walk of all 256 bits can only end at its own key.
+        (Subtree::Lane(lane), Err(_)) => (vec![0], Some(lane)),
+        (Subtree::Empty | Subtree::Branch(_), _) => (vec![0], None),
     };
     Ok(([empty_siblings.to_le_bytes_vec(), terminal, siblings].concat(), lane))
 }

@@ -164,3 +164,6 @@ impl LaneImport {
 fn common_bits(a: &Hash, b: &Hash) -> usize {
     (U256::from_be_bytes(*a.as_bytes()) ^ U256::from_be_bytes(*b.as_bytes())).leading_zeros()
 }
+
+#[cfg(test)]
+mod tests;
