@@ -105,6 +105,12 @@ async fn a_staging_goes_on_after_a_restart_in_every_phase() {
     offer.settle(&staging).await.unwrap();
     let (node, staging) = resume(node, staging).await;
 
+    // A kill can leave the start of a newer staging behind.
+    let unfinished = node.folder.path.path().join("dag/99");
+    std::fs::create_dir(&unfinished).unwrap();
+    let (node, staging) = resume(node, staging).await;
+    assert!(!unfinished.exists());
+
     staging.begin_lanes(offer.summary).await.unwrap();
     staging.add_lanes(offer.lanes[..5].to_vec()).await.await.unwrap();
     let (node, staging) = resume(node, staging).await;
@@ -191,6 +197,8 @@ async fn a_node_that_has_the_headers_catches_up_without_the_bodies() {
         assert!(node.dag.stage_catch_up(point, sink).await.is_err());
         assert_eq!(node.state(), before);
     }
+    let with_body = world.archive.dag.snapshot().recent_pruning_points(4).unwrap()[3];
+    assert_eq!(node.dag.stage_catch_up(with_body, sink).await.unwrap_err(), BaseError::NoProgress(with_body));
     let staging = node.dag.stage_catch_up(offer.point, sink).await.unwrap();
     let mut anticone: Vec<_> = offer.trusted.blocks.iter().map(|block| block.header.hash()).collect();
     let mut wanted = staging.needs().unwrap().bodies;

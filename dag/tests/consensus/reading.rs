@@ -92,6 +92,7 @@ async fn a_page_of_an_export_gives_up_among_younger_entries_and_the_next_goes_on
 #[tokio::test]
 async fn an_export_gives_what_is_spent_meanwhile_once_even_across_pages() {
     let harness = Harness::new("").await;
+    let _history = harness.dag.hold_history();
     let mut split = spend(first_output(&harness.mine(5).await[1].transactions[0]), 1, TRUE);
     split.outputs.resize(50, output(1, TRUE));
     harness.mine_with(std::slice::from_ref(&split)).await;
