@@ -10,7 +10,7 @@ use std::path::Path;
 use futures::FutureExt;
 use ghostloom_dag::{BlockStatus, Dag, QueryError, Snapshot, Submission, SubmitError};
 use ghostloom_runtime::Runtime;
-use ghostloom_types::{Block, Hash, Network, Params};
+use ghostloom_types::{Block, Hash, Network, Params, Work};
 
 use super::dump::Dump;
 use super::frame::{Frames, Item, Manifest};
@@ -48,9 +48,21 @@ pub struct Imported {
 struct Blocks<'a> {
     dag: &'a Dag,
     runtime: &'a Runtime,
+    /// The work of the pruning point at the start. No block is passed over for one that this very file brought about.
+    floor: Work,
     batch: Vec<(Position, Block)>,
     under_way: UnderWay,
     read: u64,
+    pruned: u64,
+}
+
+/// Those blocks of a batch that the DAG does not hold.
+#[derive(Default)]
+struct Missing {
+    blocks: Vec<Submission>,
+    /// Where each is in the file.
+    places: Vec<(Hash, Position)>,
+    /// How many more it has no use for.
     pruned: u64,
 }
 
@@ -121,7 +133,8 @@ impl Import {
             Some(base) => base::import(base, &mut reader, dag, self.may_replace).await?.then_some(base.point),
             None => None,
         };
-        let mut blocks = Blocks { dag, runtime, batch: Vec::new(), under_way: UnderWay::default(), read: 0, pruned: 0 };
+        let (floor, under_way) = (dag.snapshot().state().pruning_point.blue_work, UnderWay::default());
+        let mut blocks = Blocks { dag, runtime, floor, batch: Vec::new(), under_way, read: 0, pruned: 0 };
         let reading = blocks.read_all(&mut reader).await;
         let reading = blocks.submit().await.and(reading);
         let Blocks { under_way, read, pruned, .. } = blocks;
@@ -141,8 +154,6 @@ impl Import {
 
 impl Blocks<'_> {
     async fn read_all(&mut self, reader: &mut Reader<'_>) -> Result<(), ImportError> {
-        // Fixed now, so that no block is passed over for a pruning point that this very file brought about.
-        let point = self.dag.snapshot().state().pruning_point;
         let mut batch_bytes = 0;
         while let Some(item) = reader.next(Part::Blocks).await? {
             let Item { message: Message::Block(block), bytes, position } = item else {
@@ -151,9 +162,6 @@ impl Blocks<'_> {
             self.read += 1;
             if block.transactions.is_empty() {
                 return Err(position.refuse(Flaw::malformed("the block has no transactions")));
-            } else if block.header.blue_work < point.blue_work {
-                self.pruned += 1;
-                continue;
             }
             self.batch.push((position, *block));
             batch_bytes += bytes;
@@ -166,8 +174,9 @@ impl Blocks<'_> {
     }
 
     async fn submit(&mut self) -> Result<(), ImportError> {
-        let (batch, dag) = (take(&mut self.batch), self.dag.snapshot());
-        let (places, blocks) = self.runtime.blocking(move || missing(&dag, batch)).await?;
+        let (batch, dag, floor) = (take(&mut self.batch), self.dag.snapshot(), self.floor);
+        let Missing { blocks, places, pruned } = self.runtime.blocking(move || Missing::among(batch, &dag, floor)).await?;
+        self.pruned += pruned;
         let Some(&(_, first)) = places.first() else { return Ok(()) };
         let place = move |error: SubmitError| {
             let is_refused = |block: &Hash| matches!(&error, SubmitError::Refused { hash, .. } if hash == block);
@@ -177,19 +186,22 @@ impl Blocks<'_> {
     }
 }
 
-type Places = Vec<(Hash, Position)>;
-
-/// The blocks that are not held, and where each is in the file.
-fn missing(dag: &Snapshot, batch: Vec<(Position, Block)>) -> Result<(Places, Vec<Submission>), QueryError> {
-    let (mut places, mut blocks) = (Vec::new(), Vec::new());
-    for (position, block) in batch {
-        let hash = block.header.hash();
-        if !dag.status(&hash)?.is_some_and(BlockStatus::has_body) {
-            places.push((hash, position));
-            blocks.push(Submission::Block(block));
+impl Missing {
+    fn among(batch: Vec<(Position, Block)>, dag: &Snapshot, floor: Work) -> Result<Self, QueryError> {
+        let mut missing = Self::default();
+        for (position, block) in batch {
+            let hash = block.header.hash();
+            match dag.status(&hash)? {
+                Some(status) if status.has_body() => {}
+                _ if block.header.blue_work < floor => missing.pruned += 1,
+                _ => {
+                    missing.places.push((hash, position));
+                    missing.blocks.push(Submission::Block(block));
+                }
+            }
         }
+        Ok(missing)
     }
-    Ok((places, blocks))
 }
 
 impl fmt::Debug for Import {
