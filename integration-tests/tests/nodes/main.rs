@@ -13,6 +13,7 @@ mod like_kaspad;
 mod native;
 mod operators;
 mod seeding;
+mod serving;
 mod sockets;
 mod transaction_relay;
 mod wallet;

@@ -175,7 +175,8 @@ impl Blocks<'_> {
 
     async fn submit(&mut self) -> Result<(), ImportError> {
         let (batch, dag, floor) = (take(&mut self.batch), self.dag.snapshot(), self.floor);
-        let Missing { blocks, places, pruned } = self.runtime.blocking(move || Missing::among(batch, &dag, floor)).await?;
+        let Missing { blocks, places, pruned } =
+            self.runtime.blocking(move || Missing::among(batch, &dag, floor)).await?;
         self.pruned += pruned;
         let Some(&(_, first)) = places.first() else { return Ok(()) };
         let place = move |error: SubmitError| {
