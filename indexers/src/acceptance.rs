@@ -51,6 +51,9 @@ impl AcceptanceView {
 
     /// What a chain block accepts from each block that it merges, in merge order.
     pub fn get(&self, block: &Hash) -> Result<Vec<BlockAcceptance>> {
+        if self.0.summary(block)?.blue_score < self.complete_since().blue_score {
+            return Err(QueryError::Pruned.into());
+        }
         if !self.0.chain_verdict(block)? {
             return Err(QueryError::NotChainBlock(*block).into());
         }

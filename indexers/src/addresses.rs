@@ -50,6 +50,8 @@ pub struct HistoryItem {
 pub struct HistoryCursor {
     /// The accepting block.
     pub block: Hash,
+    /// Its blue score, which still tells its age when it has been pruned.
+    pub blue_score: u64,
     /// The position among all that it accepted.
     pub position: u32,
 }
@@ -75,14 +77,14 @@ impl AddressView {
 
     /// The chain block just above which every history starts.
     pub fn complete_since(&self) -> BlockSummary {
-        self.dag().state().retention_root
+        self.rows.complete_since()
     }
 
     /// At most `limit` items of an address's history, newest first, from just after a cursor.
     ///
     /// Pages may come from different views, and never repeat or skip an item. If the cursor's block has
     /// left the chain, the error is [`QueryError::CursorUndone`]; if this node is only behind, it is
-    /// [`QueryError::NotReached`] or [`QueryError::Unknown`].
+    /// [`QueryError::NotReached`] or [`QueryError::Unknown`]; if what follows it is gone, [`QueryError::Pruned`].
     pub fn history(
         &self,
         address: &Address,
@@ -90,13 +92,13 @@ impl AddressView {
         limit: usize,
     ) -> Result<Paged<HistoryItem, HistoryCursor>> {
         let from = after.map_or(Ok(Vec::new()), |cursor| self.key_after(cursor))?;
-        let rows = self.rows.scan_from(&item_prefix(&address.to_script()), &from);
-        let placed = rows.map(|row| row.and_then(|(key, value)| Ok((Place::from_key(&key)?, value))));
-        // Rows may outlast the blocks that the node retains.
+        // Past this key are only expired rows, and what their deletion left behind.
         let floor = self.complete_since().blue_score;
-        let retained = placed.take_while(|row| !row.as_ref().is_ok_and(|(place, _)| place.blue_score <= floor));
+        let end = Place { blue_score: floor, position: u32::MAX }.to_key();
+        let rows = self.rows.rows.scan(&item_prefix(&address.to_script()), (&from, Some(&end)), floor);
+        let placed = rows.map(|row| row.and_then(|(key, value)| Ok((Place::from_key(&key)?, value))));
         let mut last_block = None;
-        let items = retained.map(|row| {
+        let items = placed.map(|row| {
             let (Place { blue_score, position }, value) = row?;
             let accepting_block = match last_block.filter(|block: &ChainBlock| block.blue_score == blue_score) {
                 Some(block) => block,
@@ -107,11 +109,20 @@ impl AddressView {
             let (id, received, sent) = decode(&value)?;
             Ok(HistoryItem { transaction_id: TransactionId::from_bytes(id), accepting_block, position, received, sent })
         });
-        Paged::take(items, limit, |item| HistoryCursor { block: item.accepting_block.hash, position: item.position })
+        Paged::take(items, limit, |&HistoryItem { accepting_block, position, .. }| HistoryCursor {
+            block: accepting_block.hash,
+            blue_score: accepting_block.blue_score,
+            position,
+        })
     }
 
-    fn key_after(&self, &HistoryCursor { block, position }: &HistoryCursor) -> Result<Vec<u8>> {
-        let blue_score = self.latest.summary(&block)?.blue_score;
+    fn key_after(&self, &HistoryCursor { block, blue_score, position }: &HistoryCursor) -> Result<Vec<u8>> {
+        if blue_score <= self.complete_since().blue_score {
+            return Err(QueryError::Pruned.into());
+        }
+        if self.latest.summary(&block)?.blue_score != blue_score {
+            return Err(QueryError::ForeignCursor.into());
+        }
         // One look-up, where the DAG would search its chain. A score with no row is rare.
         if self.chain_block(blue_score)?.is_none_or(|found| found.hash != block) {
             if !self.latest.chain_verdict(&block)? {
@@ -136,7 +147,8 @@ impl Indexer for AddressIndexer {
     const VERSION: u32 = 1;
 
     fn chain_block_added(&mut self, rows: &mut Rows, dag: &Snapshot, block: &Hash) -> Result {
-        for_each_row(dag, block, |key, value| rows.put(key, value))
+        let blue_score = dag.summary(block)?.blue_score;
+        for_each_row(dag, block, |key, value| rows.put_until(key, value, blue_score))
     }
 
     fn chain_block_removed(&mut self, rows: &mut Rows, dag: &Snapshot, block: &Hash) -> Result {

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use futures::future::BoxFuture;
-use ghostloom_dag::{Dag, Snapshot, StoreOptions};
+use ghostloom_dag::{BlockSummary, Dag, Snapshot, StoreOptions};
 use ghostloom_runtime::{Lifeline, Runtime};
 use tokio::sync::watch;
 
@@ -98,20 +98,25 @@ impl IndexView {
         &self.dag
     }
 
+    /// The chain block above which no history is missing. It moves up as the node prunes.
+    pub fn complete_since(&self) -> BlockSummary {
+        self.dag.state().retention_root
+    }
+
     /// The value at a key. This may wait for the disk.
     pub fn get(&self, key: &[u8]) -> Result<Option<Vec<u8>>> {
-        self.rows.get(key)
+        self.rows.get(key, self.complete_since().blue_score)
     }
 
     /// The rows whose keys start with `prefix`, in order, each as the rest of its key and its value.
     pub fn scan(&self, prefix: &[u8]) -> impl Iterator<Item = Result<(Vec<u8>, Vec<u8>)>> + use<'_> {
-        self.rows.scan(prefix, &[])
+        self.scan_from(prefix, &[])
     }
 
     /// Those rows of [`IndexView::scan`] in which the rest of the key is `from` or sorts after it.
     /// The rows before them cost nothing.
     pub fn scan_from(&self, prefix: &[u8], from: &[u8]) -> impl Iterator<Item = Result<(Vec<u8>, Vec<u8>)>> + use<'_> {
-        self.rows.scan(prefix, from)
+        self.rows.scan(prefix, (from, None), self.complete_since().blue_score)
     }
 }
 

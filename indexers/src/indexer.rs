@@ -1,7 +1,9 @@
 //! What an index has to implement.
 
+use std::ops::ControlFlow;
+
 use ghostloom_dag::{QueryError, Snapshot, StoreError};
-use ghostloom_types::Hash;
+use ghostloom_types::{Hash, Outpoint, UtxoEntry};
 
 use crate::Rows;
 
@@ -12,6 +14,9 @@ use crate::Rows;
 /// [accepted transactions](Snapshot::accepted_transactions) or its [UTXO diff](Snapshot::utxo_diff).
 /// What only the virtual block accepts changes with every block and is never written; a reader lays
 /// [that diff](Snapshot::virtual_utxo_diff) over the rows.
+///
+/// An index starts without rows at its *base*: the DAG's retention root, which is genesis until the node
+/// prunes or syncs from a proof. Whenever the history that it needs next is gone, it starts so again.
 pub trait Indexer: Send + 'static {
     /// Names the index in logs and reports, and its folder: up to 64 of `a-z`, `0-9`, `-` and `_`.
     const NAME: &str;
@@ -19,12 +24,22 @@ pub trait Indexer: Send + 'static {
     /// The version of its rows. Rows of another version are deleted and built again.
     const VERSION: u32;
 
-    /// A block got its body. Every block is offered once, genesis first and parents before children.
+    /// A part of the UTXO set of a base other than genesis, before any block. Each entry comes once, in no
+    /// order, for as long as the answer is `Continue`. An index that follows the UTXO set needs them all.
+    fn base_utxos(
+        &mut self,
+        _rows: &mut Rows,
+        _utxos: &[(Outpoint, UtxoEntry)],
+    ) -> Result<ControlFlow<()>, IndexError> {
+        Ok(ControlFlow::Break(()))
+    }
+
+    /// A block got its body. The base and every block outside its past are offered once, parents first.
     fn block_added(&mut self, _rows: &mut Rows, _dag: &Snapshot, _block: &Hash) -> Result<(), IndexError> {
         Ok(())
     }
 
-    /// A block became the top of the selected chain. It and all of its past have been added.
+    /// A block above the base became the top of the selected chain. It and all that it merges have been added.
     fn chain_block_added(&mut self, _rows: &mut Rows, _dag: &Snapshot, _block: &Hash) -> Result<(), IndexError> {
         Ok(())
     }

@@ -4,6 +4,10 @@
 //! snapshots and never holds up consensus. Rows are committed together with the cursor that says how
 //! far they go, so an index can be added late, resumes after a kill, and undoes a reorganisation.
 //!
+//! An index starts at the DAG's retention root. Pruning waits for one that runs; one that finds its next
+//! blocks gone, because it was off or the DAG took a new base, deletes its rows and starts again. Rows of
+//! history are [put until](Rows::put_until) a blue score, and go when the DAG's own history does.
+//!
 //! Readers get an [`IndexView`]: the rows and the DAG snapshot that they match. There is no view of
 //! an index that is still catching up, so no answer is ever partial. An index that fails or panics
 //! ends alone.
@@ -48,6 +52,7 @@
 mod acceptance;
 mod addresses;
 mod chain_block;
+mod cursor;
 mod folder;
 mod follower;
 mod index;

@@ -5,12 +5,12 @@ use std::sync::Arc;
 
 use futures::FutureExt;
 use futures::future::BoxFuture;
-use ghostloom_dag::{Dag, Snapshot, StoreOptions};
+use ghostloom_dag::{Dag, DagState, Hold, StoreOptions};
 use ghostloom_runtime::{Lifeline, Runtime};
 use tokio::sync::watch;
 
 use crate::folder::Folder;
-use crate::follower::Follower;
+use crate::follower::{Follower, Progress};
 use crate::indexer::{Result, failed};
 use crate::{IndexError, IndexView, Indexer};
 
@@ -34,12 +34,13 @@ pub(crate) fn start<I: Indexer>(
     runtime: &Runtime,
     lifeline: &Lifeline,
 ) -> (watch::Receiver<Report>, BoxFuture<'static, ()>) {
+    let hold = dag.hold_history();
     let opening = IndexError::CatchingUp { index: I::NAME, done: 0, total: dag.snapshot().state().sink.blue_score };
     let (reports, latest) = watch::channel(Report { view: Err(opening), is_near: true });
     let (dag, store, runtime, lifeline) = (dag.clone(), store.clone(), runtime.clone(), lifeline.clone());
     let mut manager = Manager { name: I::NAME, dag, runtime, lifeline, reports, lag: None };
     let task = tokio::spawn(async move {
-        let outcome = AssertUnwindSafe(manager.run(indexer, store)).catch_unwind().await;
+        let outcome = AssertUnwindSafe(manager.run(indexer, store, hold)).catch_unwind().await;
         let failure = outcome.unwrap_or_else(|_| Err(failed("it panicked"))).err();
         failure.iter().for_each(|error| tracing::error!("index {} has ended: {error}", I::NAME));
         manager.report(Err(failure.unwrap_or(IndexError::Stopped)));
@@ -63,35 +64,71 @@ struct Lag {
 }
 
 impl Manager {
-    async fn run<I: Indexer>(&mut self, indexer: I, store: StoreOptions) -> Result {
+    /// The DAG's history is held until this ends, in whatever way.
+    async fn run<I: Indexer>(&mut self, indexer: I, store: StoreOptions, hold: Hold) -> Result {
         let (folder, dag) = (Folder::new(&store.path, I::NAME).map_err(failed)?, self.dag.snapshot());
         let open = move || Follower::open(indexer, &folder, store.ram_scale, &dag);
         let mut follower = self.runtime.blocking(open).await?;
         loop {
-            let dag = self.dag.snapshot();
-            let reached;
-            (follower, reached) = self.step(follower, dag.clone()).await;
-            let (arrivals, total) = (dag.arrival_count(), dag.state().sink.blue_score);
-            if let Some(done) = reached? {
-                self.report(Err(IndexError::CatchingUp { index: self.name, done, total }));
-                // An inline runtime has not let anything else run during the step.
-                tokio::task::yield_now().await;
-            } else {
-                self.report(Ok(IndexView { rows: Arc::new(follower.rows.freeze()), dag }));
-                self.await_arrivals_beyond(arrivals).await;
-            }
+            follower = self.advance(follower, &hold).await?;
             if self.lifeline.is_stopping() {
                 return self.runtime.blocking(move || follower.rows.flush()).await;
             }
         }
     }
 
-    async fn step<I: Indexer>(&self, mut follower: Follower<I>, dag: Snapshot) -> (Follower<I>, Result<Option<u64>>) {
-        let step = move || {
-            let reached = follower.step(&dag);
-            (follower, reached)
-        };
-        self.runtime.blocking(step).await
+    /// Takes one step. If that was the last for now, it goes on to wait for the DAG's next change.
+    async fn advance<I: Indexer>(&mut self, follower: Follower<I>, hold: &Hold) -> Result<Follower<I>> {
+        let dag = self.dag.snapshot();
+        let (arrivals, state, index) = (dag.arrival_count(), dag.state().clone(), self.name);
+        let behind = |done| Err(IndexError::CatchingUp { index, done, total: state.sink.blue_score });
+        let (mut follower, progress) = self.aside(follower, dag.clone(), Follower::step).await?;
+        match progress {
+            Progress::Stranded => {
+                let root = state.retention_root;
+                tracing::info!("{index} starts again from block {}, since the history before it is gone", root.hash);
+                self.report(behind(root.blue_score));
+                follower = self.aside(follower, dag, Follower::restart).await?.0;
+            }
+            Progress::Behind { blue_score, is_on_chain } => {
+                if is_on_chain {
+                    hold.release_below(blue_score);
+                }
+                self.report(behind(blue_score));
+                follower = self.sweep(follower, &state).await?;
+            }
+            Progress::Level => {
+                hold.release_below(state.retention_root.blue_score);
+                self.report(Ok(IndexView { rows: Arc::new(follower.rows.freeze()), dag }));
+                // One step of a sweep comes before new blocks, so that they cannot starve it.
+                follower = self.sweep(follower, &state).await?;
+                while follower.rows.needs_sweep(&state) && self.is_idle_at(arrivals) {
+                    follower = self.sweep(follower, &state).await?;
+                }
+                self.await_arrivals_beyond(arrivals).await;
+            }
+        }
+        Ok(follower)
+    }
+
+    async fn sweep<I: Indexer>(&self, follower: Follower<I>, state: &DagState) -> Result<Follower<I>> {
+        if !follower.rows.needs_sweep(state) {
+            return Ok(follower);
+        }
+        Ok(self.aside(follower, state.clone(), |follower, state| follower.rows.sweep(state)).await?.0)
+    }
+
+    /// Runs work that waits for the disk.
+    async fn aside<I: Indexer, A: Send + 'static, T: Send + 'static>(
+        &self,
+        mut follower: Follower<I>,
+        argument: A,
+        work: fn(&mut Follower<I>, &A) -> Result<T>,
+    ) -> Result<(Follower<I>, T)> {
+        let done = self.runtime.blocking(move || work(&mut follower, &argument).map(|done| (follower, done))).await;
+        // An inline runtime has not let anything else run meanwhile.
+        tokio::task::yield_now().await;
+        done
     }
 
     fn report(&mut self, view: Result<IndexView>) {
@@ -113,16 +150,21 @@ impl Manager {
         let later_ms = now_ms.saturating_add(PROGRESS_INTERVAL_MS);
         let next_line_ms = if total.saturating_sub(done) > NEAR_BLUE_SCORE { now_ms } else { later_ms };
         if self.lag.get_or_insert(Lag { next_line_ms, is_logged: false }).next_line_ms <= now_ms {
-            let percent = (done.saturating_mul(100) / total.max(1)).min(99);
+            let root = self.dag.snapshot().state().retention_root.blue_score;
+            let percent = (done.saturating_sub(root).saturating_mul(100) / total.saturating_sub(root).max(1)).min(99);
             tracing::info!("{} is catching up: {percent}%, at blue score {done} of {total}", self.name);
             self.lag = Some(Lag { next_line_ms: later_ms, is_logged: true });
         }
     }
 
+    fn is_idle_at(&self, arrivals: u64) -> bool {
+        self.dag.snapshot().arrival_count() == arrivals && !self.lifeline.is_stopping()
+    }
+
     /// Events are only a signal here. The subscription is short, so that none pile up during a step.
     async fn await_arrivals_beyond(&self, count: u64) {
         let mut events = self.dag.subscribe();
-        if self.dag.snapshot().arrival_count() == count {
+        if self.is_idle_at(count) {
             futures::future::select(std::pin::pin!(events.next()), std::pin::pin!(self.lifeline.stopping())).await;
         }
     }

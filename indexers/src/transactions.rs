@@ -6,6 +6,9 @@
 //!
 //! Acceptance is kept for each merged block, not for each transaction. So a chain block, or the
 //! reorganisation that removes it, costs a few rows however many transactions it accepts.
+//!
+//! A block beside the retention root can have a lower blue score and still be merged above it. So rows
+//! outlast the root by the merge depth, and a block that is merged from deeper gets its rows anew.
 
 use ghostloom_dag::{BlockSummary, QueryError, Snapshot, Span};
 use ghostloom_types::{Hash, Transaction, TransactionId};
@@ -83,20 +86,24 @@ impl TransactionView {
 
     /// The chain block above which nothing that was accepted is missing.
     pub fn complete_since(&self) -> BlockSummary {
-        self.dag().state().retention_root
+        self.0.complete_since()
     }
 
-    /// The transaction with this id, or `None` if no block holds it.
+    /// The transaction with this id, or `None` if no block holds it or it was accepted in pruned history.
     pub fn get(&self, id: &TransactionId) -> Result<Option<IndexedTransaction>> {
         let (mut blocks, mut best) = (Vec::new(), None::<(_, _, _)>);
+        let mut was_accepted_earlier = false;
         for row in self.0.scan(&copy_prefix(id)) {
             let (place, span) = row?;
             let ((number, position), (offset, len)) = (decode(&place)?, decode(&span)?);
             let block = self.block(number)?;
             let transaction = match self.dag().transaction_at(&block, Span { offset, len }) {
                 Ok(transaction) if transaction.id() == *id => transaction,
-                // Rows may outlast the blocks that the node retains.
-                Ok(_) | Err(QueryError::Unknown(_) | QueryError::NoBody(_)) => continue,
+                Ok(_) => continue,
+                Err(QueryError::Unknown(_) | QueryError::NoBody(_) | QueryError::Pruned) => {
+                    was_accepted_earlier |= self.acceptance(block, position)?.is_some();
+                    continue;
+                }
                 Err(error) => return Err(error.into()),
             };
             let acceptance = self.acceptance(block, position)?;
@@ -107,6 +114,9 @@ impl TransactionView {
             blocks.push(block);
         }
         blocks.sort_unstable();
+        blocks.dedup();
+        // A later copy must not pass for one that was never accepted.
+        let best = best.filter(|(_, _, acceptance)| acceptance.is_some() || !was_accepted_earlier);
         Ok(best.map(|(_, transaction, acceptance)| IndexedTransaction { transaction, blocks, acceptance }))
     }
 
@@ -133,22 +143,20 @@ impl Indexer for TransactionIndexer {
     const VERSION: u32 = 1;
 
     fn block_added(&mut self, rows: &mut Rows, dag: &Snapshot, block: &Hash) -> Result {
-        let number: u64 = rows.get(&BLOCK_COUNT)?.map_or(Ok(0), |count| decode(&count))?;
-        rows.put(&BLOCK_COUNT, &encode(&(number + 1))?);
-        rows.put(&block_key(number), block.as_ref());
-        for ((transaction, span), position) in dag.transactions_with_spans(block)?.into_iter().zip(0_u32..) {
-            let key = [copy_prefix(&transaction.id()), encode(&(number, position))?].concat();
-            rows.put(&key, &encode(&(span.offset, span.len))?);
-        }
-        Ok(())
+        put_copies(rows, dag, block, dag.summary(block)?.blue_score.saturating_add(merge_depth(dag)))
     }
 
     fn chain_block_added(&mut self, rows: &mut Rows, dag: &Snapshot, block: &Hash) -> Result {
-        let accepting_block = ChainBlock::find(dag, block)?.stored();
+        let accepting_block = ChainBlock::find(dag, block)?;
+        let until = accepting_block.blue_score.saturating_add(merge_depth(dag));
         for accepted in dag.accepted_transactions(block)?.chunk_by(|a, b| a.block.hash == b.block.hash) {
+            let merged = accepted[0].block;
+            if merged.blue_score.saturating_add(merge_depth(dag)) < accepting_block.blue_score {
+                put_copies(rows, dag, &merged.hash, until)?;
+            }
             let merge: Merge =
-                (accepting_block, accepted.iter().map(|settled| (settled.index, settled.fee())).collect());
-            rows.put(&merge_key(&accepted[0].block.hash), &encode(&merge)?);
+                (accepting_block.stored(), accepted.iter().map(|settled| (settled.index, settled.fee())).collect());
+            rows.put_until(&merge_key(&merged.hash), &encode(&merge)?, until);
         }
         Ok(())
     }
@@ -159,6 +167,21 @@ impl Indexer for TransactionIndexer {
         }
         Ok(())
     }
+}
+
+fn put_copies(rows: &mut Rows, dag: &Snapshot, block: &Hash, until: u64) -> Result {
+    let number: u64 = rows.get(&BLOCK_COUNT)?.map_or(Ok(0), |count| decode(&count))?;
+    rows.put(&BLOCK_COUNT, &encode(&(number + 1))?);
+    rows.put_until(&block_key(number), block.as_ref(), until);
+    for ((transaction, span), position) in dag.transactions_with_spans(block)?.into_iter().zip(0_u32..) {
+        let key = [copy_prefix(&transaction.id()), encode(&(number, position))?].concat();
+        rows.put_until(&key, &encode(&(span.offset, span.len))?, until);
+    }
+    Ok(())
+}
+
+fn merge_depth(dag: &Snapshot) -> u64 {
+    dag.params().blockrate.merge_depth
 }
 
 fn copy_prefix(id: &TransactionId) -> Vec<u8> {

@@ -3,6 +3,8 @@
 //! The rows follow the sink. A reader adds the virtual block's diff, so answers include immature
 //! coinbase outputs and everything that the next block would accept.
 
+use std::ops::ControlFlow;
+
 use ghostloom_dag::{Paged, Snapshot};
 use ghostloom_types::{Address, Hash, Outpoint, ScriptClass, ScriptPublicKey, UtxoEntry};
 use itertools::Itertools;
@@ -117,6 +119,11 @@ pub(crate) struct UtxoIndexer;
 impl Indexer for UtxoIndexer {
     const NAME: &str = "utxoindex";
     const VERSION: u32 = 1;
+
+    fn base_utxos(&mut self, rows: &mut Rows, utxos: &[Entry]) -> Result<ControlFlow<()>> {
+        let added: Vec<_> = utxos.iter().map(|(outpoint, entry)| (outpoint, entry)).collect();
+        apply(rows, &[], &added).map(ControlFlow::Continue)
+    }
 
     fn chain_block_added(&mut self, rows: &mut Rows, dag: &Snapshot, block: &Hash) -> Result {
         let diff = dag.utxo_diff(block)?;

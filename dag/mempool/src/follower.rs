@@ -45,8 +45,8 @@ async fn catch_up(shared: &Shared, events: &mut Events) -> Result<(), Stopped> {
     while !shared.has_followed(&goal) {
         let event = events.next().await.ok_or(Stopped)?;
         take(shared, &event).await?;
-        // The goal may be among what was dropped.
-        if matches!(event, Event::Missed) {
+        // The goal may be among what was dropped, or stand for the new base and for no event.
+        if matches!(event, Event::Missed | Event::Rebased) {
             goal = shared.last_change()?;
         }
     }
@@ -58,6 +58,7 @@ async fn take(shared: &Shared, event: &Event) -> Result<(), Stopped> {
         match event {
             Event::BlockAdded(hash) => take_block(shared, &dag.snapshot(), hash)?,
             Event::VirtualChanged(change) => take_change(shared, &dag.snapshot(), change),
+            Event::Rebased => take_new_base(shared, &dag.snapshot()),
             // Whatever else happened, doubting every member is safe.
             _ => shared.change(|pool| pool.missed_blocks()),
         }
@@ -86,6 +87,18 @@ fn take_block(shared: &Shared, dag: &Snapshot, hash: &Hash) -> Result<(), StoreE
         Err(_) => shared.change(|pool| pool.missed_blocks()),
     }
     Ok(())
+}
+
+/// Any member may have lost its inputs, and the DAA score has leapt.
+fn take_new_base(shared: &Shared, dag: &Snapshot) {
+    shared.change(|pool| {
+        pool.advance(dag.state().virtual_daa_score, &[]);
+        pool.missed_blocks();
+    });
+    // Unless a change has come since, there is none to wait for.
+    if dag.last_change().ptr_eq(&Weak::new()) {
+        *shared.followed.lock() = Weak::new();
+    }
 }
 
 fn take_change(shared: &Shared, dag: &Snapshot, change: &Arc<VirtualChange>) {

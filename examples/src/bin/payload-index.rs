@@ -7,8 +7,9 @@
 //! payload-index --simnet --appdir=FOLDER 'chat:'
 //! ```
 //!
-//! The node takes care of the rest: filling the index from stored blocks, resuming after a kill, and
-//! calling [`Indexer::chain_block_removed`] in a reorganisation.
+//! The node takes care of the rest: filling the index from stored blocks, resuming after a kill,
+//! calling [`Indexer::chain_block_removed`] in a reorganisation, deleting the rows of pruned history, and
+//! starting again after a sync from a proof.
 
 use std::io::Write;
 
@@ -30,8 +31,9 @@ impl Indexer for Payloads {
     const VERSION: u32 = 1;
 
     fn chain_block_added(&mut self, rows: &mut Rows, dag: &Snapshot, block: &Hash) -> Result<(), IndexError> {
+        let blue_score = dag.summary(block)?.blue_score;
         for key in dag.accepted_transactions(block)?.iter().filter_map(key) {
-            rows.put(&key, block.as_ref());
+            rows.put_until(&key, block.as_ref(), blue_score);
         }
         Ok(())
     }
@@ -82,6 +84,8 @@ async fn search(node: &Node, prefix: &[u8]) -> anyhow::Result<()> {
 }
 
 fn print_matches(view: &IndexView, prefix: &[u8]) -> anyhow::Result<()> {
+    let since = view.complete_since();
+    eprintln!("complete above block {}, at blue score {}", since.hash, since.blue_score);
     for row in view.scan(prefix) {
         let (rest_of_key, block) = row?;
         // A payload that is shorter than the prefix can match it with the help of the id.

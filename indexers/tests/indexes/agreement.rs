@@ -125,23 +125,40 @@ impl Met {
 pub(crate) async fn check(site: &Site, naive: &Naive<'_>, page_size: usize) {
     let (history, utxos, sink) = (site.addresses().await, site.utxos().await, site.dag.snapshot().state().sink.hash);
     assert_eq!(commitment(&naive.sink_utxos), naive.blocks[&sink].header.utxo_commitment, "the recomputation is wrong");
+    let root = history.complete_since();
+    assert_eq!(root, site.dag.snapshot().state().retention_root);
     for address in addresses() {
+        let mut retained = naive.history(&address);
+        retained.retain(|(_, block, ..)| naive.blue_score(block) > root.blue_score);
         let items = all_pages(|after| history.history(&address, after, page_size).unwrap());
-        assert_eq!(items.iter().map(item).collect::<Vec<_>>(), naive.history(&address));
+        assert_eq!(items.iter().map(item).collect::<Vec<_>>(), retained);
         items.iter().for_each(|item| check_block(item.accepting_block, naive));
         let owned = owned_by(&naive.virtual_utxos, &address);
         assert_eq!(all_pages(|after| utxos.page(&address, after, page_size).unwrap()), owned);
         assert_eq!(utxos.settled_balance(&address), Ok(sum(&owned_by(&naive.sink_utxos, &address))));
         assert_eq!(utxos.balances(&[address]), Ok(vec![sum(&owned)]));
     }
+    assert_eq!(utxos.supply(), Ok(naive.virtual_utxos.values().map(|entry| entry.amount).sum()));
     check_transactions(&site.indexes.transactions().unwrap().view().await.unwrap(), naive);
     check_acceptance(&site.indexes.acceptance().unwrap().view().await.unwrap(), naive);
 }
 
 fn check_transactions(view: &TransactionView, naive: &Naive<'_>) {
+    let root = view.complete_since();
+    let is_retained = |block: &Hash| view.dag().is_ancestor(&root.hash, block) == Ok(true);
     for (id, copies) in &naive.copies {
-        let found = view.get(id).unwrap().unwrap();
-        assert!(found.blocks.iter().eq(copies.keys()), "{id}");
+        let accepted_at = naive.accepted.get(id).map(|(block, ..)| naive.blue_score(block));
+        let is_old = accepted_at.map_or(!copies.keys().any(is_retained), |score| score <= root.blue_score);
+        let Some(found) = view.get(id).unwrap() else {
+            assert!(is_old, "{id} is missing");
+            continue;
+        };
+        assert!(found.blocks.is_sorted() && found.blocks.iter().all(|block| copies.contains_key(block)), "{id}");
+        assert!(copies.keys().filter(|block| is_retained(block)).all(|block| found.blocks.contains(block)), "{id}");
+        // An index that began later sees only the second copy of what was accepted before.
+        if is_old && found.acceptance.is_none() && copies.len() > 1 {
+            continue;
+        }
         let acceptance = found.acceptance.map(|found| (found.accepting_block.hash, found.merged_block, found.fee));
         assert_eq!(acceptance.as_ref(), naive.accepted.get(id), "{id}");
         assert_eq!(&found.transaction, copies[&acceptance.map_or(found.blocks[0], |(_, merged, _)| merged)]);
@@ -157,11 +174,17 @@ fn check_transactions(view: &TransactionView, naive: &Naive<'_>) {
 }
 
 fn check_acceptance(view: &AcceptanceView, naive: &Naive<'_>) {
-    for hash in naive.blocks.keys().filter(|hash| **hash != view.complete_since().hash) {
+    let root = view.complete_since();
+    for hash in naive.blocks.keys().filter(|hash| **hash != root.hash) {
         let found = view.get(hash).map(|merged| {
             merged.iter().map(|merged| (merged.block, merged.accepted.iter().map(|tx| tx.id).collect())).collect()
         });
-        assert_eq!(found, naive.chain.get(hash).cloned().ok_or(QueryError::NotChainBlock(*hash).into()));
+        if view.dag().is_ancestor(&root.hash, hash) == Ok(true) {
+            assert_eq!(found, naive.chain.get(hash).cloned().ok_or(QueryError::NotChainBlock(*hash).into()));
+        } else {
+            assert!(found.is_err(), "{hash} is not above the root");
+            assert!(!naive.chain.contains_key(hash) || naive.blue_score(hash) < root.blue_score, "{hash} is missing");
+        }
     }
 }
 

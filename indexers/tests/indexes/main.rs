@@ -7,5 +7,9 @@ mod kills;
 mod miners;
 mod naive;
 mod paging;
+mod pruning;
+mod rebase;
 mod site;
 mod transcript;
+
+use {ghostloom_dag as dag, ghostloom_types as types};

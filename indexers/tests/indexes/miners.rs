@@ -10,7 +10,7 @@ use rand::seq::{IndexedRandom, IteratorRandom};
 use rand::{RngExt, SeedableRng};
 use tokio::sync::OnceCell;
 
-use crate::site::Site;
+use crate::site::{Site, params};
 
 const START_MS: u64 = 1_700_000_000_000;
 const OP_DROP: u8 = 0x75;
@@ -32,13 +32,17 @@ pub(crate) async fn long_dag() -> &'static [Block] {
 
 /// The blocks in the order in which they were mined.
 pub(crate) async fn grow(seed: u64, count: usize) -> Vec<Block> {
+    grow_under(&params(), 100, seed, count).await
+}
+
+pub(crate) async fn grow_under(params: &Params, pace_ms: u64, seed: u64, count: usize) -> Vec<Block> {
     let folders = [(); 3].map(|()| tempfile::tempdir().unwrap());
     let mut miners = Vec::new();
     for folder in &folders {
-        miners.push((Site::open(folder.path(), IndexPlan::default()).await, 0));
+        miners.push((Site::with_params(folder.path(), IndexPlan::default(), params.clone()).await, 0));
     }
     let scripts = addresses().iter().map(Address::to_script).chain([ScriptPublicKey::new(0, &[OP_TRUE])]).collect();
-    let mut world = World { rng: StdRng::seed_from_u64(seed), scripts, blocks: Vec::new() };
+    let mut world = World { rng: StdRng::seed_from_u64(seed), scripts, pace_ms, blocks: Vec::new() };
     // How many blocks a miner makes, on average, before it hears of the others'.
     let (solitude, mut turn) = (3 + 5 * u32::try_from(seed % 6).unwrap(), 0);
     while world.blocks.len() < count {
@@ -61,6 +65,7 @@ struct World {
     rng: StdRng,
     /// Those of the addresses, and one that has none.
     scripts: Vec<ScriptPublicKey>,
+    pace_ms: u64,
     blocks: Vec<Block>,
 }
 
@@ -68,7 +73,7 @@ impl World {
     fn next_block(&mut self, dag: &Snapshot) -> Block {
         // With so few rewarded, parallel blocks often have the same coinbase.
         let rewarded = self.scripts[self.rng.random_range(0..2)].clone();
-        let mut block = dag.template(rewarded, Vec::new(), START_MS + 100 * self.blocks.len() as u64).unwrap();
+        let mut block = dag.template(rewarded, Vec::new(), START_MS + self.pace_ms * self.blocks.len() as u64).unwrap();
         let mut spent = BTreeSet::new();
         for _ in 0..self.rng.random_range(0..6) {
             let payment = if self.rng.random_ratio(1, 3) { self.repeat(dag) } else { self.invent(dag) };

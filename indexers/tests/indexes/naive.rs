@@ -61,6 +61,10 @@ impl<'a> Naive<'a> {
         self.histories.get(&address.to_script()).into_iter().flatten().rev().copied().collect()
     }
 
+    pub(crate) fn blue_score(&self, block: &Hash) -> u64 {
+        self.blocks[block].header.blue_score
+    }
+
     fn by_rank(&self, blocks: impl Iterator<Item = Hash>) -> Vec<Hash> {
         let ranked: BTreeSet<_> = blocks.map(|hash| (self.blocks[&hash].header.blue_work, hash)).collect();
         ranked.into_iter().map(|(_, hash)| hash).collect()

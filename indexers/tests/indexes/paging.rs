@@ -48,7 +48,7 @@ async fn a_history_cursor_goes_on_where_it_was_or_tells_that_it_is_undone() {
     }
     assert!(finished > 0 && undone > 0, "{finished} finished and {undone} were undone");
 
-    let unknown = HistoryCursor { block: Hash::ORIGIN, position: 0 };
+    let unknown = HistoryCursor { block: Hash::ORIGIN, blue_score: 9, position: 0 };
     let refusal = site.addresses().await.history(address, Some(&unknown), 1);
     assert_eq!(refusal, Err(IndexError::Dag(QueryError::Unknown(Hash::ORIGIN))));
     site.close().await;

@@ -11,6 +11,8 @@ use ghostloom_types::{Block, Network, Params};
 /// The indexes that have rows, in an order in which they can be dropped.
 pub(crate) const STORED: [&str; 3] = ["addrindex", "txindex", "utxoindex"];
 
+type Row = (Box<[u8]>, Box<[u8]>);
+
 pub(crate) struct Site {
     pub(crate) dag: Dag,
     pub(crate) indexes: Indexes,
@@ -67,15 +69,18 @@ impl Site {
     }
 }
 
+/// All that is in the database of a stopped node's index.
+pub(crate) fn stored_rows(folder: &Path, name: &str) -> Vec<Row> {
+    let path = folder.join("indexes").join(name);
+    let db = rocksdb::DB::open_for_read_only(&rocksdb::Options::default(), path, false).unwrap();
+    db.iterator(rocksdb::IteratorMode::Start).collect::<Result<_, _>>().unwrap()
+}
+
 /// Checks that two stopped nodes have the very same rows in each index, the cursor's included.
 pub(crate) fn assert_same_rows(ours: &Path, theirs: &Path) {
     for name in STORED {
-        let [ours, theirs] = [ours, theirs].map(|folder| {
-            let path = folder.join("indexes").join(name);
-            let db = rocksdb::DB::open_for_read_only(&rocksdb::Options::default(), path, false).unwrap();
-            db.iterator(rocksdb::IteratorMode::Start).collect::<Result<Vec<_>, _>>().unwrap()
-        });
-        assert!(ours.len() > 1, "{name} is empty");
+        let [ours, theirs] = [ours, theirs].map(|folder| stored_rows(folder, name));
+        assert!(ours.len() > 2, "{name} is empty");
         assert_eq!(ours.iter().zip(&theirs).find(|(ours, theirs)| ours != theirs), None, "{name}");
         assert_eq!(ours.len(), theirs.len(), "{name}");
     }

@@ -5,9 +5,15 @@ mod access;
 mod bad_input;
 mod calls;
 mod peers;
+mod pruned;
+#[path = "../../../indexers/tests/indexes/rebase.rs"]
+#[expect(dead_code, reason = "it is shared with another target")]
+mod rebase;
 mod rig;
 mod status;
 mod streams;
 #[path = "../nodes/wallet.rs"]
 #[expect(dead_code, reason = "it is shared with another target")]
 mod wallet;
+
+use ghostloom::{dag, types};

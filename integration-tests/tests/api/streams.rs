@@ -16,8 +16,16 @@ fn hashes(blocks: &[Block]) -> Vec<Hash> {
     blocks.iter().map(|block| block.header.hash()).collect()
 }
 
+/// The block that a cursor stands on.
+fn stands_on(cursor: &str) -> &str {
+    cursor.split_once('-').unwrap().0
+}
+
 fn steps(events: &[Value]) -> Vec<Value> {
-    events.iter().map(|event| json!([event["change"], event["block"]["hash"], event["cursor"]])).collect()
+    events
+        .iter()
+        .map(|event| json!([event["change"], event["block"]["hash"], stands_on(text(&event["cursor"]))]))
+        .collect()
 }
 
 #[tokio::test]
@@ -28,13 +36,14 @@ async fn the_chain_is_followed_live_on_both_transports() {
     let mut grpc = rig.grpc().await.stream_chain(v1::StreamChainRequest::default()).await.unwrap().into_inner();
     let second = rig.mine(&[]).await;
     let coinbase = first.transactions[0].id().to_string();
-    for (change, block, ids) in
-        [(ChainChange::Checkpoint, first.header.hash(), vec![]), (ChainChange::Added, second, vec![coinbase])]
+    let cursors = [format!("{}-2", first.header.hash()), format!("{second}-3")];
+    for ((change, ids), cursor) in
+        [(ChainChange::Checkpoint, vec![]), (ChainChange::Added, vec![coinbase])].into_iter().zip(cursors)
     {
         let (event, typed) = (http.event().await.unwrap(), grpc.message().await.unwrap().unwrap());
         let told = json!([event["change"], event["cursor"], event["acceptedTransactionIds"]]);
-        assert_eq!(told, json!([change.as_str_name(), block, ids]));
-        assert_eq!((typed.change(), typed.cursor, typed.accepted_transaction_ids), (change, block.to_string(), ids));
+        assert_eq!(told, json!([change.as_str_name(), cursor, ids]));
+        assert_eq!((typed.change(), typed.cursor, typed.accepted_transaction_ids), (change, cursor, ids));
     }
 }
 
@@ -91,8 +100,8 @@ async fn replaying_an_address_sets_events_gives_its_utxos_and_balance_across_a_r
             (balance, removals) = (balance + if is_removal { -net } else { net }, removals + u32::from(is_removal));
             text(&event["cursor"]).clone_into(&mut cursor);
         }
-        assert_eq!(cursor, rig.sink().to_string());
-        let exported = rig.pages(&format!("/v1/blocks/{cursor}/utxos"), 100, async || {}).await;
+        assert_eq!(stands_on(&cursor), rig.sink().to_string());
+        let exported = rig.pages(&format!("/v1/blocks/{}/utxos", rig.sink()), 100, async || {}).await;
         assert_eq!(exported.iter().map(|it| i128::from(number(&it["utxoEntry"]["amount"]))).sum::<i128>(), balance);
         assert_eq!(exported.into_iter().map(|it| (it["outpoint"].to_string(), it)).collect::<BTreeMap<_, _>>(), utxos);
     }
@@ -195,7 +204,7 @@ async fn a_quiet_stream_stays_open_and_an_idle_client_connects_again() {
         tokio::time::sleep(Duration::from_secs(600)).await;
 
         let sink = mine(&node, 0, &[]).await.header.hash().to_string();
-        assert_eq!(stream.message().await.unwrap().unwrap().cursor, sink);
+        assert_eq!(stream.message().await.unwrap().unwrap().cursor, format!("{sink}-1"));
         assert_eq!(idle.get_status(v1::GetStatusRequest {}).await.unwrap().into_inner().sink, sink);
         node.stop().await.unwrap();
     };

@@ -67,6 +67,8 @@ codes! {
     CursorUndone = "cursor_undone", 409, Aborted;
     /// The mempool or a recent block holds the transaction already.
     Duplicate = "duplicate", 409, AlreadyExists;
+    /// The node no longer keeps the history that is asked for.
+    Pruned = "pruned", 410, OutOfRange;
     /// The request is larger than the limit.
     TooLarge = "too_large", 413, ResourceExhausted;
     /// The body is not declared as JSON.

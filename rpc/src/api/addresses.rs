@@ -17,14 +17,18 @@ impl Service {
     ) -> Result<v1::AddressTransactionPage> {
         let (address, limit) = (input::address(&request.address, self.network())?, input::limit(request.limit)?);
         let list = List::new("history", &address);
-        let after = list.read::<([u8; 32], u32)>(request.cursor.as_deref())?;
-        let after = after.map(|(block, position)| HistoryCursor { block: Hash::from_bytes(block), position });
+        let after = list.read::<([u8; 32], u64, u32)>(request.cursor.as_deref())?;
+        let after = after.map(|(block, blue_score, position)| HistoryCursor {
+            block: Hash::from_bytes(block),
+            blue_score,
+            position,
+        });
         let view = self.node.indexes.addresses()?.view().await?;
         self.aside(move |_| {
             let page = view.history(&address, after.as_ref(), limit)?;
             Ok(v1::AddressTransactionPage {
                 items: page.items.iter().map(history_item).collect(),
-                next_cursor: page.next.map(|next| list.write(&(next.block.as_bytes(), next.position))),
+                next_cursor: page.next.map(|next| list.write(&(next.block.as_bytes(), next.blue_score, next.position))),
                 as_of: summary(view.dag().state().sink),
                 complete_since: summary(view.complete_since()),
             })

@@ -7,9 +7,9 @@ use ghostloom_rpc_api::v1;
 use ghostloom_types::{Hash, Transaction, pow};
 
 use super::cursor::{List, Place, outpoint_at, place_of};
-use super::{Result, input, summary};
+use super::{ApiError, Result, input, summary};
 use crate::Service;
-use crate::service::texts;
+use crate::service::{texts, verbose};
 
 const A_HASH: &str = "a block hash";
 
@@ -31,7 +31,8 @@ impl Service {
                 transaction_ids: texts(body.iter().map(Transaction::id)),
                 is_header_only: body.is_empty(),
                 is_chain_block: dag.is_chain_block(&hash)?,
-                selected_parent_hash: mergeset.blues.first().map(Hash::to_string),
+                selected_parent_hash: verbose::selected_parent(&dag, &hash, &mergeset)?
+                    .map(|parent| parent.to_string()),
                 merge_set_blues_hashes: texts(mergeset.blues),
                 merge_set_reds_hashes: texts(mergeset.reds),
                 children_hashes: texts(dag.children(&hash)?),
@@ -64,20 +65,24 @@ impl Service {
     ) -> Result<v1::BlockUtxoPage> {
         let (block, limit): (Hash, _) = (input::hash(A_HASH, &request.hash)?, input::limit(request.limit)?);
         let list = List::new("utxos", block);
-        let cursor = match list.read::<([u8; 32], u32, Option<Place>)>(request.cursor.as_deref())? {
-            None => ExportCursor::start(block),
-            Some((checkpoint, position, after)) => ExportCursor {
-                block,
-                checkpoint: Hash::from_bytes(checkpoint),
-                position,
-                after: after.map(outpoint_at),
-            },
+        // A cursor has the block's blue score, which tells that it was pruned once its hash cannot.
+        let (blue_score, cursor) = match list.read::<(u64, [u8; 32], u32, Option<Place>)>(request.cursor.as_deref())? {
+            None => (None, ExportCursor::start(block)),
+            Some((blue_score, checkpoint, position, after)) => {
+                let (checkpoint, after) = (Hash::from_bytes(checkpoint), after.map(outpoint_at));
+                (Some(blue_score), ExportCursor { block, checkpoint, position, after })
+            }
         };
         self.aside(move |service| {
             let dag = service.node.dag.snapshot();
+            let blue_score = blue_score.map_or_else(|| dag.summary(&block).map(|block| block.blue_score), Ok)?;
+            if blue_score < dag.state().retention_root.blue_score {
+                return Err(ApiError::pruned());
+            }
             let page = dag.export_utxos(&cursor, limit)?;
-            let write =
-                |next: ExportCursor| list.write(&(next.checkpoint.as_bytes(), next.position, next.after.map(place_of)));
+            let write = |next: ExportCursor| {
+                list.write(&(blue_score, next.checkpoint.as_bytes(), next.position, next.after.map(place_of)))
+            };
             Ok(v1::BlockUtxoPage {
                 items: page.items.iter().map(|(at, entry)| v1::Utxo::new(at, entry, service.network())).collect(),
                 next_cursor: page.next.map(write),

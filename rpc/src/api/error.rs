@@ -38,6 +38,12 @@ impl ApiError {
         Self::new(ErrorCode::Internal, "the node could not read its own data; its log has the cause")
     }
 
+    pub(crate) fn pruned() -> Self {
+        let message = "this part of the history has been pruned; the node keeps what is above the `completeSince` of \
+                       its status, so start again from there, or ask a node that keeps more";
+        Self::new(ErrorCode::Pruned, message)
+    }
+
     pub(crate) fn stopping() -> Self {
         Self::new(ErrorCode::Unavailable, "the node is stopping; try again later, or ask another")
     }
@@ -54,8 +60,12 @@ impl From<QueryError> for ApiError {
         let (code, message) = match &error {
             QueryError::Unknown(hash) => (
                 ErrorCode::NotFound,
-                format!("this node has no block {hash}; if another node has it, try again when this one has caught up"),
+                format!(
+                    "this node has no block {hash}; if it is recent, try again when this one has caught up. Blocks \
+                     from before the `completeSince` of its status are pruned"
+                ),
             ),
+            QueryError::Pruned => return Self::pruned(),
             QueryError::Invalid(_) => (ErrorCode::NotFound, format!("{error}, so the node has not kept it")),
             QueryError::NotChainBlock(_) => (
                 ErrorCode::NotChainBlock,
@@ -72,7 +82,7 @@ impl From<QueryError> for ApiError {
 
 impl From<StoreError> for ApiError {
     fn from(error: StoreError) -> Self {
-        Self::internal(error)
+        QueryError::from(error).into()
     }
 }
 

@@ -124,19 +124,19 @@ calls! {
     Read "/v1/fee-estimate" => GetFeeEstimate: get_fee_estimate(GetFeeEstimateRequest) -> FeeEstimate, [];
     Read "/v1/addresses/{address}/transactions" => ListAddressTransactions:
         list_address_transactions(ListAddressTransactionsRequest) -> AddressTransactionPage,
-        [WrongNetwork InvalidCursor NotFound CursorUndone IndexOff IndexCatchingUp IndexFailed];
+        [WrongNetwork InvalidCursor NotFound CursorUndone Pruned IndexOff IndexCatchingUp IndexFailed];
     Read "/v1/addresses/{address}/utxos" => ListAddressUtxos:
         list_address_utxos(ListAddressUtxosRequest) -> AddressUtxoPage,
         [WrongNetwork InvalidCursor IndexOff IndexCatchingUp IndexFailed];
     Read "/v1/addresses/{address}/balance" => GetAddressBalance:
         get_address_balance(GetAddressBalanceRequest) -> AddressBalance,
         [WrongNetwork IndexOff IndexCatchingUp IndexFailed];
-    Read "/v1/blocks/{hash}" => GetBlock: get_block(GetBlockRequest) -> Block, [NotFound];
+    Read "/v1/blocks/{hash}" => GetBlock: get_block(GetBlockRequest) -> Block, [NotFound Pruned];
     Read "/v1/blocks/{hash}/acceptance" => GetBlockAcceptance:
         get_block_acceptance(GetBlockAcceptanceRequest) -> BlockAcceptance,
-        [NotFound NotChainBlock IndexOff IndexCatchingUp IndexFailed];
+        [NotFound NotChainBlock Pruned IndexOff IndexCatchingUp IndexFailed];
     Read "/v1/blocks/{hash}/utxos" => ListBlockUtxos: list_block_utxos(ListBlockUtxosRequest) -> BlockUtxoPage,
-        [InvalidCursor NotFound NotChainBlock CursorUndone];
+        [InvalidCursor NotFound NotChainBlock CursorUndone Pruned];
     Read "/v1/peers" => ListPeers: list_peers(ListPeersRequest) -> PeerPage, [InvalidCursor];
     Read "/v1/accounting" => GetAccounting: get_accounting(GetAccountingRequest) -> Accounting, [NotFound];
     Read "/v1/accounting/{ledger}/accounts" => ListAccounts: list_accounts(ListAccountsRequest) -> AccountPage,
@@ -144,10 +144,10 @@ calls! {
 
     @streams
     "/v1/streams/chain" => StreamChain: stream_chain(StreamChainRequest) -> ChainEvent as StreamChainStream,
-        [InvalidCursor NotFound];
+        [InvalidCursor NotFound Pruned];
     "/v1/streams/addresses" => StreamAddresses:
         stream_addresses(StreamAddressesRequest) -> AddressEvent as StreamAddressesStream,
-        [WrongNetwork InvalidCursor NotFound];
+        [WrongNetwork InvalidCursor NotFound Pruned];
     "/v1/streams/mempool" => StreamMempool:
         stream_mempool(StreamMempoolRequest) -> MempoolEvent as StreamMempoolStream, [];
 }

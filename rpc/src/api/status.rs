@@ -24,6 +24,9 @@ impl Service {
             sink_blue_score: state.sink.blue_score,
             virtual_daa_score: state.virtual_daa_score,
             mempool_size: self.node.mempool.len().try_into().unwrap_or(u32::MAX),
+            complete_since: super::summary(state.retention_root),
+            pruning_point: super::summary(state.pruning_point),
+            is_pruning: dag.is_pruning(),
             sync: Some(self.sync_progress(state)),
             indexes: off.into_iter().chain(on).map(|(name, status)| (name.to_owned(), status)).collect(),
         })

@@ -174,6 +174,8 @@ async fn authenticate(
     if !request.headers().get(CONTENT_TYPE).is_some_and(|kind| kind.as_bytes().starts_with(b"application/grpc")) {
         return (StatusCode::UNSUPPORTED_MEDIA_TYPE, "This port speaks gRPC. For JSON, see --http.\n").into_response();
     }
+    // A request has no use for trailers, and tonic panics on some.
+    request = request.map(|body| Body::from_stream(body.into_data_stream()));
     match access::admit(gateway.tokens.as_ref(), request.headers(), None) {
         Ok(grant) => drop(request.extensions_mut().insert::<Grant>(grant)),
         // The probes of load balancers have no token.

@@ -56,11 +56,8 @@ pub(super) fn blocks(
         return Err(RpcError::TransactionsWithoutBlocks);
     }
     let (params, sink) = (dag.params(), dag.state().sink.hash);
-    let low = if request.low_hash.is_empty() {
-        params.network.genesis().header.hash()
-    } else {
-        parse_hash(&request.low_hash)?
-    };
+    let low =
+        if request.low_hash.is_empty() { dag.state().retention_root.hash } else { parse_hash(&request.low_hash)? };
     let page = dag.blocks_between(&low, &sink, params.blockrate.mergeset_size_limit.saturating_add(1))?;
     let mut hashes = [vec![low], page.hashes].concat();
     if page.reached == sink {
@@ -77,9 +74,10 @@ pub(super) fn colour(
     request: &proto::GetCurrentBlockColorRequestMessage,
 ) -> Result<proto::GetCurrentBlockColorResponseMessage> {
     let hash = parse_hash(&request.hash)?;
-    let merger = match dag.merger(&hash) {
-        Err(QueryError::Unknown(_) | QueryError::Invalid(_)) => None,
-        merger => merger?,
+    let merger = match dag.is_ancestor(&dag.state().retention_root.hash, &hash) {
+        Ok(true) => dag.merger(&hash)?,
+        Err(error @ QueryError::Store(_)) => return Err(error.into()),
+        Ok(false) | Err(_) => None,
     };
     let blue = dag.mergeset(&merger.ok_or(RpcError::NoMerger(hash))?)?.blues.contains(&hash);
     Ok(proto::GetCurrentBlockColorResponseMessage { blue, error: None })

@@ -1,6 +1,6 @@
 //! The methods about the selected chain and what it accepts.
 
-use ghostloom_dag::{ChainPath, Snapshot};
+use ghostloom_dag::{ChainPath, QueryError, Snapshot};
 use ghostloom_rpc_api::ConvertError;
 use ghostloom_rpc_api::proto::{self, DataVerbosityLevel};
 use ghostloom_types::{Address, Hash, TransactionId};
@@ -102,11 +102,17 @@ pub(super) fn return_address(
 ) -> Result<proto::GetUtxoReturnAddressResponseMessage> {
     let id: TransactionId = request.txid.parse().map_err(ConvertError::from)?;
     let fail = |cause: &str| RpcError::NoReturnAddress(cause.to_owned());
-    let block = dag.chain_block_at(request.accepting_block_daa_score)?;
-    if block.daa_score != request.accepting_block_daa_score {
-        return Err(fail("Transaction not found at given accepting daa score"));
+    let no_block = || fail("Transaction not found at given accepting daa score");
+    let daa_score = request.accepting_block_daa_score;
+    if daa_score < dag.state().retention_root.daa_score {
+        return Err(no_block());
     }
-    let settled = dag.accepted_transactions(&block.hash)?.into_iter().find(|settled| settled.id == id);
+    let block =
+        Some(dag.chain_block_at(daa_score)?).filter(|block| block.daa_score == daa_score).ok_or_else(no_block)?;
+    let settled = match dag.accepted_transactions(&block.hash) {
+        Err(QueryError::Pruned) => return Err(no_block()),
+        accepted => accepted?.into_iter().find(|settled| settled.id == id),
+    };
     let settled =
         settled.ok_or_else(|| fail(&format!("Did not find queried transactions in acceptance data: [{id}]")))?;
     let first = settled.spent.first().ok_or_else(|| fail("Transaction return address is coinbase"))?;
@@ -122,7 +128,7 @@ pub(super) fn lane_proof(
     let read = |bytes: &[u8]| Hash::try_from(bytes).map_err(|_| RpcError::HashLength(bytes.len()));
     let (block, key) = (read(&request.block_hash)?, read(&request.lane_key)?);
     let refusals = [
-        (dag.mergeset(&block)?.blues.is_empty(), "is genesis and has no selected parent"),
+        (dag.summary(&block)?.blue_score == 0, "is genesis and has no selected parent"),
         (!dag.is_chain_block(&block)?, "is not in the selected parent chain"),
         (
             !dag.is_chain_ancestor(&dag.state().pruning_point.hash, &block)?,

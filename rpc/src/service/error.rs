@@ -53,6 +53,10 @@ pub(crate) enum RpcError {
     WindowTooDeep { size: u32, depth: u64 },
     #[error("difficulty error: under min allowed window size ({found} < {min})")]
     WindowTooShort { found: usize, min: usize },
+    #[error(
+        "difficulty error: window data has only {0} entries -- this usually happens when the node has just began syncing"
+    )]
+    WindowPruned(u64),
     #[error("difficulty error: min window timestamp is equal to the max window timestamp")]
     WindowWithoutDuration,
     #[error("no block template can be built: {0}")]

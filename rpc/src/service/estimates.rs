@@ -1,6 +1,6 @@
 //! Estimates of the hash rate, and of the time at a DAA score.
 
-use ghostloom_dag::{BlockSummary, Snapshot};
+use ghostloom_dag::{BlockSummary, QueryError, Snapshot};
 use ghostloom_rpc_api::proto;
 use ghostloom_types::{Hash, Network, U256};
 
@@ -45,8 +45,20 @@ pub(super) fn hash_rate(
         return Err(RpcError::WindowTooDeep { size, depth });
     }
     let start = if request.start_hash.is_empty() { VIRTUAL } else { parse_hash(&request.start_hash)? };
-    let span = dag.recent_span(Some(&start).filter(|start| **start != VIRTUAL), size.into())?;
-    let too_short = RpcError::WindowTooShort { found: span.map_or(0, |span| span.count), min: MIN_WINDOW };
+    let start = Some(&start).filter(|start| **start != VIRTUAL);
+    let span = match dag.recent_span(start, size.into()) {
+        Err(QueryError::Pruned) => {
+            let top = start.map_or(Ok(dag.state().sink), |start| dag.summary(start))?;
+            return Err(RpcError::WindowPruned(top.daa_score.saturating_sub(dag.state().retention_root.daa_score)));
+        }
+        span => span?,
+    };
+    // Below a base from a proof the blocks simply end.
+    let found = span.map_or(0, |span| span.count);
+    if (found as u64) < size.into() && dag.state().retention_root.blue_score > 0 {
+        return Err(RpcError::WindowPruned(found as u64));
+    }
+    let too_short = RpcError::WindowTooShort { found, min: MIN_WINDOW };
     let span = span.filter(|span| span.count >= MIN_WINDOW).ok_or(too_short)?;
     if span.duration_ms == 0 {
         return Err(RpcError::WindowWithoutDuration);

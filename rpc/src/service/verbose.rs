@@ -1,6 +1,6 @@
 //! Blocks and transactions with all that the node can add about them.
 
-use ghostloom_dag::{QueryError, Snapshot};
+use ghostloom_dag::{Mergeset, QueryError, Snapshot};
 use ghostloom_rpc_api::proto;
 use ghostloom_types::mass::Masses;
 use ghostloom_types::{Address, Hash, Params, Transaction, pow};
@@ -16,7 +16,7 @@ pub(crate) fn block(dag: &Snapshot, hash: &Hash, with_transactions: bool) -> Res
     let verbose_data = proto::BlockVerboseData {
         hash: hash.to_string(),
         difficulty: pow::difficulty(header.bits),
-        selected_parent_hash: mergeset.blues.first().unwrap_or(&Hash::ORIGIN).to_string(),
+        selected_parent_hash: selected_parent(dag, hash, &mergeset)?.unwrap_or(Hash::ORIGIN).to_string(),
         transaction_ids: texts(body.iter().map(Transaction::id)),
         is_header_only: body.is_empty(),
         blue_score: header.blue_score,
@@ -28,6 +28,18 @@ pub(crate) fn block(dag: &Snapshot, hash: &Hash, with_transactions: bool) -> Res
     let wanted = body.iter().filter(|_| with_transactions);
     let transactions = wanted.map(|tx| transaction(tx, hash, header.timestamp_ms, dag.params())).collect();
     Ok(proto::Block { header: Some((&header).into()), transactions, verbose_data: Some(verbose_data) })
+}
+
+/// `None` for genesis, and if that parent has been pruned.
+pub(crate) fn selected_parent(
+    dag: &Snapshot,
+    block: &Hash,
+    mergeset: &Mergeset,
+) -> std::result::Result<Option<Hash>, QueryError> {
+    if dag.summary(block)?.blue_score > dag.state().retention_root.blue_score {
+        return Ok(mergeset.blues.first().copied());
+    }
+    Ok(Some(dag.ghostdag_record(block)?.selected_parent).filter(|parent| *parent != Hash::ORIGIN))
 }
 
 /// A transaction that is in no block has a zero hash and time.

@@ -111,14 +111,16 @@ impl Client {
             Request::StopNotifyingUtxosChangedRequest(it) => {
                 done::<proto::StopNotifyingUtxosChangedResponseMessage>(self.change_utxos(&it.addresses, false))
             }
-            // Consensus has no finality conflicts to tell of, and this node never replaces its UTXO set.
-            Request::NotifyFinalityConflictRequest(_) => done::<proto::NotifyFinalityConflictResponseMessage>(Ok(())),
-            Request::NotifyPruningPointUtxoSetOverrideRequest(_) => {
-                done::<proto::NotifyPruningPointUtxoSetOverrideResponseMessage>(Ok(()))
+            Request::NotifyPruningPointUtxoSetOverrideRequest(it) => {
+                let changed = self.change(|scopes| scopes.new_base = starts(it.command));
+                done::<proto::NotifyPruningPointUtxoSetOverrideResponseMessage>(changed)
             }
             Request::StopNotifyingPruningPointUtxoSetOverrideRequest(_) => {
-                done::<proto::StopNotifyingPruningPointUtxoSetOverrideResponseMessage>(Ok(()))
+                let changed = self.change(|scopes| scopes.new_base = false);
+                done::<proto::StopNotifyingPruningPointUtxoSetOverrideResponseMessage>(changed)
             }
+            // Consensus has no finality conflicts to tell of.
+            Request::NotifyFinalityConflictRequest(_) => done::<proto::NotifyFinalityConflictResponseMessage>(Ok(())),
             request => self.service.prepare(request, self.grant),
         }
     }

@@ -2,13 +2,13 @@
 
 use std::sync::Arc;
 
-use ghostloom_dag::{Event, VirtualChange};
+use ghostloom_dag::{Event, QueryError, VirtualChange};
 use ghostloom_rpc_api::proto::{self, ResponsePayload};
 use ghostloom_types::{Hash, Outpoint, UtxoEntry};
 
 use super::scopes::{Scopes, UtxoScope};
 use crate::Service;
-use crate::service::{Result, chain, texts, utxos, verbose};
+use crate::service::{Result, RpcError, chain, texts, utxos, verbose};
 
 impl Service {
     /// Sends notifications until the DAG stops. It must run for subscriptions to work.
@@ -37,6 +37,7 @@ impl Service {
         match event {
             Event::BlockAdded(hash) => self.publish_block(hash),
             Event::VirtualChanged(change) => self.publish_virtual(change),
+            Event::Rebased => self.publish_new_base(),
             _ => {
                 self.subscribers.cut_off_unless(|subscriber| !subscriber.scopes.needs_every_event());
                 Ok(())
@@ -55,10 +56,21 @@ impl Service {
         )
     }
 
-    fn publish_virtual(&self, change: &VirtualChange) -> Result<()> {
-        let (sink_blue_score, virtual_daa_score) = (change.sink_blue_score(), change.virtual_daa_score());
-        self.send(|scopes| scopes.templates, || Ok(proto::NewBlockTemplateNotificationMessage {}))?;
-        self.publish_utxos(change);
+    /// Blocks, the chain and the UTXO set do not go on from what was told of them. A client that follows
+    /// them and has not asked to hear of that learns it from the end of its connection.
+    fn publish_new_base(&self) -> Result<()> {
+        self.subscribers.cut_off_unless(|it| it.scopes.new_base || !it.scopes.needs_every_event());
+        self.send(|scopes| scopes.new_base, || Ok(proto::PruningPointUtxoSetOverrideNotificationMessage {}))?;
+        self.publish_template()?;
+        let state = self.node.dag.snapshot().state().clone();
+        self.publish_scores(state.sink.blue_score, state.virtual_daa_score)
+    }
+
+    fn publish_template(&self) -> Result<()> {
+        self.send(|scopes| scopes.templates, || Ok(proto::NewBlockTemplateNotificationMessage {}))
+    }
+
+    fn publish_scores(&self, sink_blue_score: u64, virtual_daa_score: u64) -> Result<()> {
         self.send(
             |scopes| scopes.blue_score,
             || Ok(proto::SinkBlueScoreChangedNotificationMessage { sink_blue_score }),
@@ -66,7 +78,13 @@ impl Service {
         self.send(
             |scopes| scopes.daa_score,
             || Ok(proto::VirtualDaaScoreChangedNotificationMessage { virtual_daa_score }),
-        )?;
+        )
+    }
+
+    fn publish_virtual(&self, change: &VirtualChange) -> Result<()> {
+        self.publish_template()?;
+        self.publish_utxos(change);
+        self.publish_scores(change.sink_blue_score(), change.virtual_daa_score())?;
         for with_ids in [false, true] {
             let notification = || {
                 let accepting = if with_ids { change.added_chain_blocks() } else { &[] };
@@ -111,8 +129,14 @@ impl Service {
         build: impl FnOnce() -> Result<N>,
     ) -> Result<()> {
         if self.subscribers.any(&wants) {
-            let payload = Arc::new(build()?.into());
-            self.subscribers.deliver(|scopes| wants(scopes).then(|| Arc::clone(&payload)));
+            match build().map(|notification| Arc::new(notification.into())) {
+                Ok(payload) => self.subscribers.deliver(|scopes| wants(scopes).then(|| Arc::clone(&payload))),
+                // Its blocks have been pruned since the event, or have gone with the old base.
+                Err(RpcError::Query(error)) if !matches!(error, QueryError::Store(_)) => {
+                    self.subscribers.cut_off_unless(|subscriber| !wants(&subscriber.scopes));
+                }
+                Err(error) => return Err(error),
+            }
         }
         Ok(())
     }

@@ -10,6 +10,7 @@ pub(super) struct Scopes {
     pub(super) templates: bool,
     pub(super) blue_score: bool,
     pub(super) daa_score: bool,
+    pub(super) new_base: bool,
     /// With whether accepted ids are wanted.
     pub(super) chain: Option<bool>,
     pub(super) utxos: UtxoScope,
@@ -31,7 +32,7 @@ impl Default for UtxoScope {
 impl Scopes {
     /// Whether a missed event would leave the client with a wrong picture, not just an old one.
     pub(super) fn needs_every_event(&self) -> bool {
-        self.blocks || self.chain.is_some() || self.utxos.is_on()
+        self.blocks || self.new_base || self.chain.is_some() || self.utxos.is_on()
     }
 }
 

@@ -56,10 +56,18 @@ pub(crate) enum Status {
 /// What the node says of a block now.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Sighting {
-    Blue { reward_sompi: Option<u64>, confirmations: u64 },
-    Red { confirmations: u64 },
+    Blue {
+        reward_sompi: Option<u64>,
+        confirmations: u64,
+    },
+    Red {
+        confirmations: u64,
+    },
     Unmerged,
-    NotKnown,
+    /// With the blue score of the node's pruning point.
+    NotKnown {
+        pruned_below: u64,
+    },
     Rejected,
 }
 
@@ -141,6 +149,7 @@ impl FoundBlocks {
         let entry = self.entries.get_mut(&hash).filter(|entry| !entry.block.is_final)?;
         let since_ms = entry.asked_since_ms.unwrap_or(entry.block.found_at_ms);
         let (before, is_old) = (&*entry.block, now_ms >= since_ms.saturating_add(GIVE_UP_MS));
+        let is_pruned = matches!(seen, Sighting::NotKnown { pruned_below } if before.blue_score < pruned_below);
         let (status, reward_sompi, is_final) = match seen {
             Sighting::Blue { reward_sompi, confirmations } => {
                 (Status::Blue, reward_sompi, confirmations >= FINAL_CONFIRMATIONS)
@@ -149,14 +158,18 @@ impl FoundBlocks {
             Sighting::Rejected => (Status::Rejected, None, true),
             Sighting::Unmerged if is_old => (Status::Unknown, None, true),
             Sighting::Unmerged => (Status::Pending, None, false),
-            Sighting::NotKnown if is_old && before.status == Status::Pending => (Status::Unknown, None, true),
+            Sighting::NotKnown { .. } if (is_old || is_pruned) && before.status == Status::Pending => {
+                (Status::Unknown, None, true)
+            }
             // A node that has pruned the block, or is catching up, takes nothing back.
-            Sighting::NotKnown => (before.status, before.reward_sompi, is_old),
+            Sighting::NotKnown { .. } => (before.status, before.reward_sompi, is_old || is_pruned),
         };
         let after =
             Some(FoundBlock { status, reward_sompi, is_final, ..before.clone() }).filter(|after| after != before)?;
         let count = match status {
             Status::Blue if !std::mem::replace(&mut entry.was_blue, true) => Some(Count::BlocksBlue),
+            // It may well have been blue.
+            Status::Unknown if is_pruned => None,
             Status::Red | Status::Unknown if is_final => Some(Count::BlocksNotBlue),
             _ => None,
         };
@@ -179,6 +192,8 @@ pub(crate) mod tests {
     use super::*;
     use crate::workers::tests::identity;
 
+    const NOT_KNOWN: Sighting = Sighting::NotKnown { pruned_below: 0 };
+
     pub(crate) fn found(number: u64) -> Arc<FoundBlock> {
         let header = Header { nonce: u64::MAX - number, blue_score: number, ..Header::default() };
         Arc::new(FoundBlock::new(header.hash(), &header, identity("rig", 1), number))
@@ -191,7 +206,7 @@ pub(crate) mod tests {
             ("long unmerged is no orphan", Sighting::Unmerged, None),
             ("red for now", Sighting::Red { confirmations: 999 }, Some((Status::Red, false, None))),
             ("a reorganisation", blue(1), Some((Status::Blue, false, Some(Count::BlocksBlue)))),
-            ("the node is syncing anew", Sighting::NotKnown, None),
+            ("the node is syncing anew", NOT_KNOWN, None),
             ("another", Sighting::Unmerged, Some((Status::Pending, false, None))),
             ("blue again counts once", blue(999), Some((Status::Blue, false, None))),
             ("mature", blue(1000), Some((Status::Blue, true, None))),
@@ -217,7 +232,7 @@ pub(crate) mod tests {
             (Sighting::Red { confirmations: 1000 }, 0, Status::Red, Some(Count::BlocksNotBlue)),
             (Sighting::Rejected, 0, Status::Rejected, None),
             (Sighting::Unmerged, GIVE_UP_MS, Status::Unknown, Some(Count::BlocksNotBlue)),
-            (Sighting::NotKnown, GIVE_UP_MS, Status::Unknown, Some(Count::BlocksNotBlue)),
+            (NOT_KNOWN, GIVE_UP_MS, Status::Unknown, Some(Count::BlocksNotBlue)),
         ];
         for (seen, now_ms, status, counted) in cases {
             let mut blocks = FoundBlocks::default();
@@ -232,8 +247,25 @@ pub(crate) mod tests {
         let (mut blocks, hash, back_ms) = (FoundBlocks::default(), found(0).hash, 3 * GIVE_UP_MS);
         blocks.insert(found(0));
         assert_eq!(blocks.due(Network::Simnet, back_ms), [hash]);
-        assert!(blocks.update(hash, Sighting::NotKnown, back_ms + GIVE_UP_MS - 1).is_none());
-        assert_eq!(blocks.update(hash, Sighting::NotKnown, back_ms + GIVE_UP_MS).unwrap().0.status, Status::Unknown);
+        assert!(blocks.update(hash, NOT_KNOWN, back_ms + GIVE_UP_MS - 1).is_none());
+        assert_eq!(blocks.update(hash, NOT_KNOWN, back_ms + GIVE_UP_MS).unwrap().0.status, Status::Unknown);
+    }
+
+    #[test]
+    fn a_block_that_the_node_has_pruned_is_settled_as_it_was_last_seen() {
+        let cases = [
+            (Sighting::Blue { reward_sompi: Some(50), confirmations: 9 }, Status::Blue, Some(50), None),
+            (Sighting::Red { confirmations: 9 }, Status::Red, None, Some(Count::BlocksNotBlue)),
+            (Sighting::Unmerged, Status::Unknown, None, None),
+        ];
+        for (last_seen, status, reward, counted) in cases {
+            let (mut blocks, hash) = (FoundBlocks::default(), found(700).hash);
+            blocks.insert(found(700));
+            blocks.update(hash, last_seen, 1_000);
+            assert!(blocks.update(hash, Sighting::NotKnown { pruned_below: 699 }, 1_000).is_none());
+            let (block, count) = blocks.update(hash, Sighting::NotKnown { pruned_below: 701 }, 1_000).unwrap();
+            assert_eq!((block.status, block.is_final, block.reward_sompi, count), (status, true, reward, counted));
+        }
     }
 
     #[test]

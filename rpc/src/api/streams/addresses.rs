@@ -75,7 +75,8 @@ impl Narrator for Watcher {
             return Ok(None);
         }
         self.quiet_steps = 0;
-        let (change, block) = if is_quiet { (ChainChange::Checkpoint, step.cursor) } else { (step.change, step.block) };
+        let (change, block) =
+            if is_quiet { (ChainChange::Checkpoint, step.cursor.block) } else { (step.change, step.block) };
         let (cursor, block) = (step.cursor.to_string(), summary(dag.summary(&block)?));
         Ok(Some(v1::AddressEvent { change: change.into(), cursor, block, ..event }))
     }

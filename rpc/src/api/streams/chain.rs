@@ -1,15 +1,16 @@
-//! A walk along the selected chain from a client's cursor, which is the hash of the block that it stands on.
+//! A walk along the selected chain from a client's cursor.
 
 use std::collections::VecDeque;
 use std::sync::Arc;
 
 use futures::{Stream, TryStreamExt};
 use ghostloom_dag::{BlockStatus, Snapshot};
-use ghostloom_rpc_api::v1::{self, ChainChange, ErrorCode};
+use ghostloom_rpc_api::v1::{self, ChainChange};
 use ghostloom_types::Hash;
 use tokio::sync::watch;
 
 use super::Slot;
+use super::place::Place;
 use crate::Service;
 use crate::api::{ApiError, Events, Result, input, summary};
 use crate::service::texts;
@@ -22,7 +23,7 @@ pub(super) struct Step {
     pub(super) change: ChainChange,
     pub(super) block: Hash,
     /// Where the client stands afterwards.
-    pub(super) cursor: Hash,
+    pub(super) cursor: Place,
     /// Whether this node has worked out what the block accepts.
     pub(super) is_known: bool,
     /// Whether the walk ends here, unless more blocks have come.
@@ -38,7 +39,7 @@ pub(super) trait Narrator: Send + 'static {
 
 struct Walk<N> {
     narrator: N,
-    at: Hash,
+    at: Place,
     plan: VecDeque<(ChainChange, Hash)>,
     once: bool,
     chain_moved: watch::Receiver<()>,
@@ -58,26 +59,25 @@ impl Service {
         once: bool,
         narrator: N,
     ) -> Result<Events<N::Event>> {
-        let cursor = input::given(cursor).map(|text| input::hash::<Hash>("an event's cursor or a block hash", text));
-        let cursor = cursor.transpose().map_err(|error| ApiError { code: ErrorCode::InvalidCursor, ..error })?;
+        let cursor = input::given(cursor).map(Place::read).transpose()?;
         let (slot, chain_moved) = (Slot::take(self)?, self.api.chain_moved.subscribe());
         let at = self.aside(move |service| start(&service.node.dag.snapshot(), cursor)).await?;
-        let plan = [(ChainChange::Checkpoint, at)].into();
+        let plan = [(ChainChange::Checkpoint, at.block)].into();
         Ok(slot.fill(Walk { narrator, at, plan, once, chain_moved }.events(Arc::clone(self))))
     }
 }
 
-fn start(dag: &Snapshot, cursor: Option<Hash>) -> Result<Hash> {
-    let Some(block) = cursor else { return Ok(dag.state().sink.hash) };
+fn start(dag: &Snapshot, cursor: Option<Place>) -> Result<Place> {
+    let place = cursor.map_or_else(|| Ok(dag.state().sink.into()), |cursor| cursor.find(dag))?;
     // A walk can start off the chain, but one from ahead of the sink would look like a reorganisation.
-    dag.chain_verdict(&block)?;
-    Ok(block)
+    dag.chain_verdict(&place.block)?;
+    Ok(place)
 }
 
 impl<N: Narrator> Walk<N> {
     fn events(self, service: Arc<Service>) -> impl Stream<Item = Result<N::Event>> {
         let steps = futures::stream::try_unfold((self, service), async |(mut walk, service)| {
-            while walk.plan.is_empty() && service.node.dag.snapshot().state().sink.hash == walk.at {
+            while walk.plan.is_empty() && service.node.dag.snapshot().state().sink.hash == walk.at.block {
                 if walk.once {
                     return Ok(None);
                 }
@@ -91,18 +91,25 @@ impl<N: Narrator> Walk<N> {
 
     fn step(&mut self, service: &Service) -> Result<Option<N::Event>> {
         let dag = service.node.dag.snapshot();
+        // Blocks that were known when the walk began or was planned can only have gone with their history.
+        let next = self.plan.front().map_or(self.at.block, |(_, block)| *block);
+        if dag.status(&self.at.block)?.is_none() || dag.status(&next)?.is_none() {
+            return Err(self.at.lost(dag.state().retention_root));
+        }
+        self.at.find(&dag)?;
         if self.plan.is_empty() {
-            let path = dag.chain_path(&self.at, PLAN_BLOCKS)?;
+            let path = dag.chain_path(&self.at.block, PLAN_BLOCKS)?;
             self.plan.extend(path.removed.into_iter().map(|block| (ChainChange::Removed, block)));
             self.plan.extend(path.added.into_iter().map(|block| (ChainChange::Added, block)));
         }
         let Some((change, block)) = self.plan.pop_front() else { return Ok(None) };
-        self.at = match change {
+        let reached = match change {
             ChainChange::Removed => dag.mergeset(&block)?.blues.first().copied().unwrap_or(block),
             ChainChange::Added | ChainChange::Checkpoint => block,
         };
+        self.at = dag.summary(&reached)?.into();
         let is_known = dag.status(&block)? == Some(BlockStatus::UtxoValid);
-        let is_last = self.once && self.at == dag.state().sink.hash;
+        let is_last = self.once && reached == dag.state().sink.hash;
         self.narrator.tell(service, &dag, &Step { change, block, cursor: self.at, is_known, is_last })
     }
 }

@@ -6,6 +6,7 @@
 mod addresses;
 mod chain;
 mod mempool;
+mod place;
 
 use std::sync::Arc;
 

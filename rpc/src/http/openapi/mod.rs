@@ -19,7 +19,7 @@ const ABOUT: &str = "The API of a Ghostloom node. The same calls are the gRPC se
     Hashes and scripts are hex, amounts are sompi, and 64-bit numbers are decimal strings. A list takes `limit` and \
     `cursor`, and has no `nextCursor` on its last page.";
 
-const EVENT_CURSOR: &str = r"^\s*([0-9a-fA-F]{64})?\s*$";
+const EVENT_CURSOR: &str = r"^\s*([0-9a-fA-F]{64}(-[0-9]{1,19})?)?\s*$";
 
 /// `has_tokens` is whether this node asks for one.
 pub(super) fn document(has_tokens: bool) -> Value {

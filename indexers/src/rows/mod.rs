@@ -1,5 +1,7 @@
 //! The database of one index.
 
+mod expiry;
+
 use std::fmt;
 use std::path::Path;
 use std::sync::Arc;
@@ -12,11 +14,13 @@ use rocksdb::{
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
+use self::expiry::{Expiry, unexpired};
 use crate::indexer::{Result, failed};
 
-/// Comes before each of an indexer's keys, so that none of them is the cursor's.
+/// Comes before each of an indexer's keys, so that none of them is one of the other two.
 const ROW: u8 = 1;
 const CURSOR: [u8; 1] = [0];
+const EXPIRY: [u8; 1] = [2];
 /// About what a change takes in memory beside its key and value.
 const CHANGE_BYTES: usize = 64;
 
@@ -27,6 +31,7 @@ pub struct Rows {
     changed: HashMap<Vec<u8>, Option<Vec<u8>>>,
     uncommitted_bytes: usize,
     commit_bytes: usize,
+    expiry: Expiry,
 }
 
 impl Rows {
@@ -50,18 +55,36 @@ impl Rows {
         options.set_keep_log_file_num(2);
         options.set_max_log_file_size(4 << 20);
         let db = Arc::new(DB::open(&options, path).map_err(failed)?);
-        Ok(Self { db, changed: HashMap::default(), uncommitted_bytes: 0, commit_bytes: (buffer_bytes / 4).max(1) })
+        let expiry = db.get(EXPIRY).map_err(failed)?.map_or(Ok(Expiry::default()), |stored| decode(&stored))?;
+        Ok(Self {
+            db,
+            changed: HashMap::default(),
+            uncommitted_bytes: 0,
+            commit_bytes: (buffer_bytes / 4).max(1),
+            expiry,
+        })
     }
 
-    /// The value at a key, as last written.
+    /// The value at a key, as last written. A row that has [expired](Rows::put_until) may still be found.
     pub fn get(&self, key: &[u8]) -> Result<Option<Vec<u8>>> {
         let key = row_key(key);
-        self.changed.get(&key).map_or_else(|| self.db.get(&key).map_err(failed), |value| Ok(value.clone()))
+        let stored = self.changed.get(&key).map_or_else(|| self.db.get(&key), |stored| Ok(stored.clone()));
+        stored.map_err(failed)?.map_or(Ok(None), |stored| value_of(&stored, 0))
     }
 
-    /// Sets the value at a key.
+    /// Sets the value at a key, for good.
     pub fn put(&mut self, key: &[u8], value: &[u8]) {
-        self.change(key, Some(value));
+        let stored = self.expiry.stamp(value, None);
+        self.change(key, Some(stored));
+    }
+
+    /// Sets the value at a key, for as long as the node keeps the history at this blue score.
+    ///
+    /// Once the retention root is above it, no view shows the row, and it is deleted without the
+    /// indexer's help.
+    pub fn put_until(&mut self, key: &[u8], value: &[u8], blue_score: u64) {
+        let stored = self.expiry.stamp(value, Some(blue_score));
+        self.change(key, Some(stored));
     }
 
     /// Removes the value at a key, if there is one.
@@ -69,14 +92,18 @@ impl Rows {
         self.change(key, None);
     }
 
-    fn change(&mut self, key: &[u8], value: Option<&[u8]>) {
-        self.uncommitted_bytes += CHANGE_BYTES + key.len() + value.map_or(0, <[u8]>::len);
-        self.changed.insert(row_key(key), value.map(<[u8]>::to_vec));
+    fn change(&mut self, key: &[u8], stored: Option<Vec<u8>>) {
+        self.uncommitted_bytes += CHANGE_BYTES + key.len() + stored.as_ref().map_or(0, Vec::len);
+        self.changed.insert(row_key(key), stored);
     }
 
     /// Whether it is time to commit. Once true it stays so until then.
     pub(crate) fn is_full(&self) -> bool {
         self.uncommitted_bytes >= self.commit_bytes
+    }
+
+    pub(crate) fn commit_bytes(&self) -> usize {
+        self.commit_bytes
     }
 
     pub(crate) fn cursor(&self) -> Result<Option<Vec<u8>>> {
@@ -87,6 +114,7 @@ impl Rows {
     pub(crate) fn commit(&mut self, cursor: &[u8]) -> Result {
         let (mut batch, mut rows) = (WriteBatch::default(), Vec::from_iter(std::mem::take(&mut self.changed)));
         batch.put(CURSOR, cursor);
+        batch.put(EXPIRY, encode(&self.expiry)?);
         self.uncommitted_bytes = 0;
         // RocksDB inserts a run of neighbouring keys much faster than scattered ones.
         rows.sort_unstable_by(|a, b| a.0.cmp(&b.0));
@@ -97,6 +125,18 @@ impl Rows {
             }
         }
         self.db.write(batch).map_err(failed)
+    }
+
+    /// Deletes everything at one stroke. Rows that were frozen before stay readable.
+    pub(crate) fn clear(&mut self) -> Result {
+        (self.changed, self.uncommitted_bytes, self.expiry) = Default::default();
+        let mut batch = WriteBatch::default();
+        batch.delete_range(CURSOR, EXPIRY);
+        batch.delete(EXPIRY);
+        self.db.write(batch).map_err(failed)?;
+        // This gives the space back before the new rows need it.
+        self.db.compact_range::<&[u8], &[u8]>(None, None);
+        Ok(())
     }
 
     /// Leaves the next start no log to replay.
@@ -126,22 +166,37 @@ self_cell::self_cell! {
     }
 }
 
+/// Rows that expire below the blue score `floor` are left out.
 impl Frozen {
-    pub(crate) fn get(&self, key: &[u8]) -> Result<Option<Vec<u8>>> {
-        self.borrow_dependent().get(row_key(key)).map_err(failed)
+    pub(crate) fn get(&self, key: &[u8], floor: u64) -> Result<Option<Vec<u8>>> {
+        let stored = self.borrow_dependent().get_pinned(row_key(key)).map_err(failed)?;
+        stored.map_or(Ok(None), |stored| value_of(&stored, floor))
     }
 
+    /// The rows under `prefix` in which the rest of the key is at least `from`, and less than `end`.
     pub(crate) fn scan(
         &self,
         prefix: &[u8],
-        from: &[u8],
+        (from, end): (&[u8], Option<&[u8]>),
+        floor: u64,
     ) -> impl Iterator<Item = Result<(Vec<u8>, Vec<u8>)>> + use<'_> {
         let (mut range, skip) = (ReadOptions::default(), 1 + prefix.len());
         range.set_iterate_range(PrefixRange(row_key(prefix)));
         range.set_iterate_lower_bound([&[ROW], prefix, from].concat());
-        let rows = self.borrow_dependent().iterator_opt(IteratorMode::Start, range);
-        rows.map(move |row| row.map(|(key, value)| (key[skip..].to_vec(), value.into_vec())).map_err(failed))
+        if let Some(end) = end {
+            range.set_iterate_upper_bound([&[ROW], prefix, end].concat());
+        }
+        self.borrow_dependent().iterator_opt(IteratorMode::Start, range).filter_map(move |row| {
+            let read = |(key, stored): (Box<[u8]>, Box<[u8]>)| {
+                Ok(value_of(&stored, floor)?.map(|value| (key[skip..].to_vec(), value)))
+            };
+            row.map_err(failed).and_then(read).transpose()
+        })
     }
+}
+
+fn value_of(stored: &[u8], floor: u64) -> Result<Option<Vec<u8>>> {
+    Ok(unexpired(stored, floor)?.map(<[u8]>::to_vec))
 }
 
 /// The stored form of a tuple or list of numbers and byte arrays. Small numbers take few bytes.
