@@ -7,7 +7,7 @@ CARGO := scripts/cargo
 JS := integration-tests/js
 PYTHON := integration-tests/python/run
 
-.PHONY: run build test test-clients lint interop bench bench-indexes
+.PHONY: run build test test-clients lint interop bench bench-indexes bench-sync
 
 run:
 	$(CARGO) run --locked --release --bin ghostloom -- --dev
@@ -70,3 +70,9 @@ bench-indexes:
 	$(CARGO) build --locked --release --workspace --bins
 	rm -rf $(TARGET)/bench-indexes
 	for step in mine fill query; do $(TARGET)/release/bench-indexes $$step $(TARGET)/bench-indexes || exit; done
+
+# Pruning and a sync from a proof, beside kaspad. The folders with one and ten million outputs stay under target.
+bench-sync:
+	$(CARGO) build --locked --release --workspace --bins
+	$(TARGET)/release/bench-sync speed $(TARGET)/release/ghostloom kaspad
+	$(TARGET)/release/bench-sync memory $(TARGET)/release/ghostloom $(TARGET)/bench-sync

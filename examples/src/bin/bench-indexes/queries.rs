@@ -7,11 +7,10 @@ use ghostloom::Node;
 use ghostloom::dag::{ExportCursor, Snapshot};
 use ghostloom::indexers::{AddressIndex, HistoryCursor};
 use ghostloom::types::{Hash, TransactionId};
+use ghostloom_examples::coins::{EXCHANGE, MINER, OWNERS, address};
 use rand::rngs::StdRng;
 use rand::seq::{IndexedRandom, SliceRandom};
 use rand::{RngExt, SeedableRng};
-
-use crate::chain::{EXCHANGE, MINER, OWNERS, address};
 
 const SAMPLES: usize = 10_000;
 const PAGE_ITEMS: usize = 100;

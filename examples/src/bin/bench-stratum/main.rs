@@ -7,7 +7,6 @@
 //! They are labelled so that each costs either bridge exactly one matrix and one hash: see [`Labels`].
 
 mod farm;
-mod process;
 
 use std::net::SocketAddr;
 use std::path::{Path, PathBuf};
@@ -16,12 +15,12 @@ use std::time::Duration;
 use anyhow::Context;
 use clap::Parser;
 use ghostloom::runtime::Clock;
+use ghostloom_examples::process::{Process, free_ports};
 use ghostloom_rpc_api::Client;
 use tokio::sync::watch;
 use tokio::time::{Instant, sleep};
 
 use crate::farm::{Farm, Labels};
-use crate::process::{Process, free_ports};
 
 const NODE_FLAGS: &str = "--devnet --nodnsseed --disable-upnp --outpeers=0 --nologfiles --enable-unsynced-mining --yes";
 const BLOCK_INTERVAL: Duration = Duration::from_millis(100);
@@ -63,7 +62,8 @@ async fn main() -> anyhow::Result<()> {
     let flags =
         format!("{NODE_FLAGS} --rpclisten={rpc} --listen={p2p} --appdir=node --override-params-file=params.json");
     // Blocks need no work, but a devnet's target is hard enough that shares are not blocks.
-    let mut node = Process::start(&args.ghostloom, &flags, ("params.json", r#"{"skip_proof_of_work": true}"#))?;
+    let mut node =
+        Process::start(&args.ghostloom, flags.split_whitespace(), ("params.json", r#"{"skip_proof_of_work": true}"#))?;
     node.listening(rpc).await?;
     let (log, blocks) = watch::channel(Blocks::new());
     let both = async {
@@ -109,7 +109,7 @@ async fn measure(
         format!("kaspad_address: '{rpc}'\nvar_diff: false\nprint_stats: false\nlog_to_file: false\ninstances:\n");
     let file = instances.fold(keys, |file, instance| file + &instance);
     let flags = format!("{subcommand} --node-mode external --config config.yaml");
-    let mut bridge = Process::start(binary, &flags, ("config.yaml", &file))?;
+    let mut bridge = Process::start(binary, flags.split_whitespace(), ("config.yaml", &file))?;
     for &port in &ports {
         bridge.listening(port).await?;
     }

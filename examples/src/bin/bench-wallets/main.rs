@@ -6,16 +6,14 @@
 
 mod chain;
 mod measure;
-mod process;
 
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
-use anyhow::Context;
 use clap::Parser;
+use ghostloom_examples::node::NodeProcess;
 
 use crate::measure::{Figures, Load};
-use crate::process::NodeProcess;
 
 /// Compares Ghostloom with kaspad: payments admitted, block templates and balances
 #[derive(Parser)]
@@ -46,9 +44,8 @@ fn parse_scale(text: &str) -> Result<f64, &'static str> {
 async fn run(binary: &Path, load: Load) -> anyhow::Result<Figures> {
     eprintln!("{}", binary.display());
     let params = chain::params();
-    let mut node = NodeProcess::start(binary, &params).with_context(|| format!("cannot start {}", binary.display()))?;
-    let figures = async { measure::all(node.listening().await?, &params, load).await }.await;
-    figures.with_context(|| format!("cannot measure {}, whose log ends:\n{}", binary.display(), node.log_tail()))
+    let node = NodeProcess::start(binary, &params).await?;
+    node.explain(measure::all(node.rpc, &params, load).await)
 }
 
 fn print_table(load: Load, ours: &Figures, theirs: &Figures) {
