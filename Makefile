@@ -56,7 +56,7 @@ lint: $(JS)/node_modules/.package-lock.json
 interop: build
 	$(CONFORM) interop $(TARGET)/release/ghostloom
 	$(CONFORM) stratum kaspad --bridge "$(abspath $(TARGET))/release/ghostloom bridge"
-	$(CARGO) test --locked --workspace --test nodes -- --ignored
+	$(CARGO) test --locked --workspace --test nodes --test sync -- --ignored
 
 bench:
 	$(CARGO) build --locked --release --workspace --bins

@@ -8,12 +8,13 @@ use ghostloom_runtime::Lifeline;
 
 const INTERVAL: Duration = Duration::from_secs(10);
 
-/// Logs a line every ten seconds, unless no block or header has come.
+/// Logs a line every ten seconds, unless no sync is running and no block or header has come.
 pub(crate) async fn run(dag: Dag, kaspa: Kaspa, lifeline: Lifeline) {
     let mut before = Counts::of(dag.snapshot().state());
     while tokio::time::timeout(INTERVAL, lifeline.stopping()).await.is_err() {
         let now = Counts::of(dag.snapshot().state());
-        if let Some(line) = describe(before, now, kaspa.peers().len()) {
+        let sync = kaspa.sync_progress().map(|progress| format!("syncing: {progress}"));
+        if let Some(line) = sync.or_else(|| describe(before, now, kaspa.peers().len())) {
             tracing::info!("{line}");
         }
         before = now;

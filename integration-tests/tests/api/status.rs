@@ -29,7 +29,7 @@ async fn a_node_is_ready_once_it_is_synced() {
     rig.open("/health/ready").await.refused(503, "unavailable", "not synced").await;
     assert_eq!(
         rig.get("/v1/status").await["sync"],
-        json!({ "phase": "waiting", "done": "0", "total": "0", "peers": 0 })
+        json!({ "phase": "waiting", "done": "0", "total": "0", "peers": 0, "sources": 0, "rate": 0.0 })
     );
 
     rig.sync().await;

@@ -165,11 +165,11 @@ async fn a_peer_that_trickles_headers_loses_the_sync_and_cannot_take_it_back() {
         until("the honest peer has joined", || node.kaspa().peers().len() == 2).await;
         let (mut accomplice, top) = (lab.peer(7, 1).await, &chain[299]);
         for block in &chain[..2] {
-            sleep(Duration::from_secs(25)).await;
+            sleep(Duration::from_secs(8)).await;
             peer.say(Message::Headers(vec![block.header.clone()]));
         }
         accomplice.say(Message::AnnounceBlock(top.header.hash()));
-        timeout(Duration::from_secs(25), peer.expect_reject("timed out waiting for the sync")).await.unwrap();
+        timeout(Duration::from_secs(8), peer.expect_reject("timed out waiting for the sync")).await.unwrap();
 
         let barge_in = lure_into_sync(&mut accomplice, &chain);
         assert!(timeout(Duration::from_secs(30), barge_in).await.is_err());

@@ -12,6 +12,7 @@ mod remote;
 mod rpc;
 mod run;
 mod signals;
+mod sync_bar;
 
 use std::io::Write;
 use std::process::ExitCode;

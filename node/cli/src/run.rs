@@ -10,6 +10,7 @@ use ghostloom::{Node, Settings, StartError};
 use tokio::sync::oneshot;
 
 use crate::logging::{self, LogFiles};
+use crate::sync_bar::SyncBar;
 use crate::{dev, signals};
 
 /// Each peer and client takes a descriptor, and the database up to 512.
@@ -20,7 +21,8 @@ pub(crate) fn main(args: &Args) -> anyhow::Result<()> {
 }
 
 pub(crate) fn with_settings(resolved: &Resolved) -> anyhow::Result<()> {
-    let (settings, log_files) = (&resolved.settings, logging::start(&resolved.settings.log.filter)?);
+    let (settings, bar) = (&resolved.settings, SyncBar::new());
+    let log_files = logging::start_above(bar.handle(), &settings.log.filter)?;
     if settings.store.reset && !settings.assume_yes {
         confirm(&format!("--reset-db deletes the DAG in {:?}", settings.data_dir()))?;
     }
@@ -30,7 +32,7 @@ pub(crate) fn with_settings(resolved: &Resolved) -> anyhow::Result<()> {
         executor.worker_threads(threads.get());
     }
     let executor = executor.enable_all().build().context("cannot start threads")?;
-    executor.block_on(run(settings, &resolved.warnings, &log_files))
+    executor.block_on(run(settings, &resolved.warnings, &log_files, &bar))
 }
 
 pub(crate) fn raise_file_limit() {
@@ -39,7 +41,7 @@ pub(crate) fn raise_file_limit() {
     }
 }
 
-async fn run(settings: &Settings, warnings: &[String], log_files: &LogFiles) -> anyhow::Result<()> {
+async fn run(settings: &Settings, warnings: &[String], log_files: &LogFiles, bar: &SyncBar) -> anyhow::Result<()> {
     let mut stop_requested = std::pin::pin!(signals::stop_requested()?);
     let runtime = Runtime::system().context("cannot start threads")?;
     let node = tokio::select! {
@@ -51,6 +53,7 @@ async fn run(settings: &Settings, warnings: &[String], log_files: &LogFiles) -> 
         () = stop_requested => Ok(()),
         () = node.stopping() => Ok(()),
         failure = operate(&node, settings, warnings, log_files, runtime) => failure,
+        never = bar.follow(node.kaspa()) => match never {},
     };
     node.stop().await?;
     outcome.inspect(|()| tracing::info!("stopped"))

@@ -1,6 +1,7 @@
 //! Why a session ends. The text of a fault is sent to the peer as the reason.
 
-use ghostloom_dag::{QueryError, StoreError, SubmitError};
+use ghostloom_dag::base::BaseError;
+use ghostloom_dag::{BlockError, HeaderError, QueryError, StoreError, SubmitError};
 use ghostloom_p2p::{DisconnectReason, LinkError};
 use ghostloom_protocols::Error;
 use ghostloom_types::Hash;
@@ -39,10 +40,14 @@ pub(crate) enum PeerError {
     Undelivered(Hash),
     #[error("its chain does not contain our pruning point {0}")]
     FinalityConflict(Hash),
-    #[error("syncing from a pruning point is not supported by this node")]
-    NeedsProof,
     #[error("this node cannot serve a sync now: {0}")]
     CannotServe(&'static str),
+    #[error("the base that was being fetched has been dropped")]
+    StagingGone,
+    #[error("its chain does not fit the base that another peer gave us: {0}")]
+    Disputed(Box<PeerError>),
+    #[error(transparent)]
+    Base(#[from] BaseError),
     #[error(transparent)]
     Transfer(#[from] crate::transfer::TransferError),
     #[error(transparent)]
@@ -63,12 +68,52 @@ impl PeerError {
     /// Whether this is a normal way for a connection to end.
     pub(crate) fn is_harmless(&self) -> bool {
         match self {
-            Self::Duplicate | Self::Loopback | Self::TooManyHandshakes | Self::Refused(SubmitError::Stopped) => true,
+            Self::Duplicate | Self::Loopback | Self::TooManyHandshakes | Self::StagingGone => true,
+            Self::Refused(SubmitError::Stopped) | Self::Base(BaseError::Stopped | BaseError::Superseded) => true,
             Self::Rejected(reason) => reason == DUPLICATE || reason == LOOPBACK,
             Self::Protocol(Error::Link(
                 LinkError::Transport(_) | LinkError::Disconnected(_) | LinkError::Dropped(_),
             )) => true,
             Self::Protocol(error) => error.is_farewell(),
+            _ => false,
+        }
+    }
+
+    /// Whether no honest peer could have caused this, whatever its clock, version or pruning point. It is banned then.
+    pub(crate) fn is_proven(&self) -> bool {
+        match self {
+            Self::InvalidBlock(_) => true,
+            Self::Base(error) => error.is_proven_lie(),
+            Self::Refused(SubmitError::Refused { cause, .. }) => match &**cause {
+                BlockError::Header(
+                    HeaderError::Version { .. }
+                    | HeaderError::AheadOfClock { .. }
+                    | HeaderError::BelowPruningPoint { .. },
+                ) => false,
+                BlockError::Header(_) | BlockError::Body(_) | BlockError::KnownInvalid => true,
+                _ => false,
+            },
+            _ => false,
+        }
+    }
+
+    /// Whether false trusted data, under an honest peer's headers, could have caused this.
+    pub(crate) fn disputes_base(&self) -> bool {
+        use HeaderError::{AheadOfClock, NoParents, OriginParent, ProofOfWork, TooManyParents, Version};
+        match self {
+            Self::Base(error) => !matches!(error, BaseError::Superseded | BaseError::Stopped),
+            Self::Refused(SubmitError::Refused { cause, .. }) => !matches!(
+                **cause,
+                BlockError::Header(
+                    Version { .. }
+                        | AheadOfClock { .. }
+                        | NoParents
+                        | TooManyParents { .. }
+                        | OriginParent
+                        | ProofOfWork { .. }
+                )
+            ),
+            Self::Query(error) => !matches!(error, QueryError::Store(_)),
             _ => false,
         }
     }
@@ -83,7 +128,7 @@ impl PeerError {
             | Self::UnwantedAgent(_)
             | Self::OldVersion { .. }
             | Self::FinalityConflict(_)
-            | Self::NeedsProof => DisconnectReason::UselessPeer,
+            | Self::Disputed(_) => DisconnectReason::UselessPeer,
             Self::Timeout(_) | Self::Protocol(Error::Write(LinkError::NotReading)) => DisconnectReason::Timeout,
             Self::Unexpected(_) | Self::Malformed(_) | Self::WrongBlock { .. } => DisconnectReason::ProtocolBreach,
             Self::Rejected(reason) if reason == DUPLICATE => DisconnectReason::AlreadyConnected,

@@ -13,6 +13,7 @@ use ghostloom_p2p::AddressBook;
 use ghostloom_protocols::Subprotocol;
 use ghostloom_runtime::{Lifeline, Runtime};
 use ghostloom_types::Block;
+use parking_lot::Mutex;
 use rand::RngExt;
 use uuid::Uuid;
 
@@ -22,6 +23,7 @@ use crate::handshake::Lobby;
 use crate::roster::{PeerStatus, Roster};
 use crate::serve::Desk;
 use crate::session::Sessions;
+use crate::sync::SyncProgress;
 use crate::transactions::{Ring, TransactionRelay};
 use crate::wire::KaspaSpec;
 
@@ -47,6 +49,7 @@ pub(crate) struct Shared {
     pub(crate) roster: Roster,
     pub(crate) announcements: Ring,
     pub(crate) network_is_slow: AtomicBool,
+    pub(crate) progress: Mutex<Option<SyncProgress>>,
 }
 
 impl Kaspa {
@@ -69,6 +72,7 @@ impl Kaspa {
             roster: Roster::default(),
             announcements: Ring::new(),
             network_is_slow: AtomicBool::new(false),
+            progress: Mutex::default(),
             dag,
             mempool,
             book,
@@ -107,6 +111,11 @@ impl Kaspa {
     /// The connected peers, oldest first.
     pub fn peers(&self) -> Vec<PeerStatus> {
         self.shared.roster.list()
+    }
+
+    /// How far the running sync has come, as of a moment ago. None if no sync is running.
+    pub fn sync_progress(&self) -> Option<SyncProgress> {
+        self.shared.progress.lock().clone()
     }
 
     /// Whether the sink is recent and, on a public network, the node has a peer.

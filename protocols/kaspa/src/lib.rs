@@ -2,7 +2,7 @@
 //!
 //! Each peer has a session, which shakes hands, answers requests from snapshots of the DAG, and
 //! passes announcements and answers on. What concerns all peers at once lives in two actors. One
-//! has block relay, which asks for each block only once, and the sync with a peer that is far ahead; the
+//! has block relay, which asks for each block only once, and the sync with peers that are far ahead; the
 //! other has transaction relay. All three are state machines without sockets or a clock.
 //!
 //! A peer that breaks the protocol is told why and dropped; the others carry on.
@@ -31,10 +31,10 @@ mod serve;
 mod session;
 mod sync;
 mod transactions;
-#[allow(dead_code, unused_imports)]
 mod transfer;
 pub mod wire;
 
 pub use handle::Kaspa;
 pub use handshake::KaspaOptions;
 pub use roster::PeerStatus;
+pub use sync::{SyncPhase, SyncProgress};

@@ -67,6 +67,14 @@ impl Roster {
         self.0.lock().get_mut(&id).map(change);
     }
 
+    pub(crate) fn set_sync_peers(&self, sources: &[PeerId]) {
+        self.0.lock().iter_mut().for_each(|(id, peer)| peer.is_sync_peer = sources.contains(id));
+    }
+
+    pub(crate) fn node_id(&self, id: PeerId) -> Option<Uuid> {
+        self.0.lock().get(&id).map(|peer| peer.node_id)
+    }
+
     pub(crate) fn list(&self) -> Vec<PeerStatus> {
         self.0.lock().values().cloned().collect()
     }

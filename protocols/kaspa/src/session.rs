@@ -75,7 +75,11 @@ impl Handler<KaspaSpec> for Sessions {
             peer.leave(error.reason());
             return Ok(());
         }
-        peer.drop_peer(error.reason());
+        if error.is_proven() {
+            peer.ban_peer(&error);
+        } else {
+            peer.drop_peer(error.reason());
+        }
         Err(error.into())
     }
 }

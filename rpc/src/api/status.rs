@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use ghostloom_dag::DagState;
 use ghostloom_indexers::{IndexError, IndexState, Indexes};
+use ghostloom_kaspa::{SyncPhase, SyncProgress};
 use ghostloom_rpc_api::v1::index_status::State;
 use ghostloom_rpc_api::v1::sync_progress::Phase;
 use ghostloom_rpc_api::v1::{self, ErrorCode};
@@ -36,9 +37,10 @@ impl Service {
     pub(crate) fn readiness(&self) -> Result<()> {
         let dag = self.node.dag.snapshot();
         if !self.node.kaspa.is_synced(dag.state()) {
-            let v1::SyncProgress { done, total, peers, .. } = self.sync_progress(dag.state());
+            let (score, peers) = (dag.state().sink.daa_score, self.node.kaspa.peers().len());
+            let sync = self.node.kaspa.sync_progress().map(|progress| format!(" ({progress})")).unwrap_or_default();
             let message =
-                format!("the node is not synced: at DAA score {done} of {total}, with {peers} peers; wait for it");
+                format!("the node is not synced: at DAA score {score}, with {peers} peers{sync}; wait for it");
             return Err(ApiError::new(ErrorCode::Unavailable, message));
         }
         self.node.indexes.states().into_iter().try_for_each(|(_, state)| match state {
@@ -48,17 +50,30 @@ impl Service {
     }
 
     fn sync_progress(&self, state: &DagState) -> v1::SyncProgress {
-        let (done, peers) = (state.sink.daa_score, self.node.kaspa.peers());
-        let total = state.best_header.daa_score.max(done);
-        let phase = if self.node.kaspa.is_synced(state) {
-            Phase::Synced
-        } else if peers.iter().any(|peer| peer.is_sync_peer) {
-            Phase::Syncing
-        } else {
-            Phase::Waiting
-        };
-        v1::SyncProgress { phase: phase.into(), done, total, peers: peers.len().try_into().unwrap_or(u32::MAX) }
+        let peers = self.node.kaspa.peers().len().try_into().unwrap_or(u32::MAX);
+        let progress = self.node.kaspa.sync_progress().map_or_else(|| self.between_syncs(state), running_sync);
+        v1::SyncProgress { peers, ..progress }
     }
+
+    fn between_syncs(&self, state: &DagState) -> v1::SyncProgress {
+        let phase = if self.node.kaspa.is_synced(state) { Phase::Synced } else { Phase::Waiting };
+        let (done, total) = (state.sink.daa_score, state.best_header.daa_score);
+        v1::SyncProgress { phase: phase.into(), done, total: total.max(done), ..Default::default() }
+    }
+}
+
+fn running_sync(SyncProgress { phase, done, total, rate, time_left, sources, .. }: SyncProgress) -> v1::SyncProgress {
+    let phase = match phase {
+        SyncPhase::Proof => Phase::Proof,
+        SyncPhase::TrustedData => Phase::TrustedData,
+        SyncPhase::Headers => Phase::Headers,
+        SyncPhase::Lanes => Phase::Lanes,
+        SyncPhase::UtxoSet => Phase::UtxoSet,
+        SyncPhase::Bodies => Phase::Bodies,
+        _ => Phase::Locating,
+    };
+    let (sources, seconds_left) = (sources.try_into().unwrap_or(u32::MAX), time_left.map(|left| left.as_secs()));
+    v1::SyncProgress { phase: phase.into(), done, total, peers: 0, sources, rate, seconds_left }
 }
 
 fn index_status(state: IndexState) -> v1::IndexStatus {

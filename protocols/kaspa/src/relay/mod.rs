@@ -14,7 +14,7 @@ use std::time::Duration;
 
 use ghostloom_dag::{BlockError, BlockStatus, HeaderError, Snapshot, StoreError, SubmitError};
 use ghostloom_p2p::PeerId;
-use ghostloom_types::{Block, Hash, Params, Work};
+use ghostloom_types::{Block, Hash, Header, Params, Work};
 use tokio::time::Instant;
 
 use self::orphans::OrphanPool;
@@ -40,6 +40,8 @@ type Result<T = (), E = StoreError> = std::result::Result<T, E>;
 pub(crate) trait Holdings {
     fn status(&self, hash: &Hash) -> Result<Option<BlockStatus>>;
     fn merge_floor(&self) -> Work;
+    /// That of the pruning point. No block with as little can be added.
+    fn base_work(&self) -> Work;
 
     fn has_body(&self, hash: &Hash) -> Result<bool> {
         Ok(self.status(hash)?.is_some_and(BlockStatus::has_body))
@@ -54,6 +56,10 @@ impl Holdings for Snapshot {
     fn merge_floor(&self) -> Work {
         self.state().merge_floor
     }
+
+    fn base_work(&self) -> Work {
+        self.state().pruning_point.blue_work
+    }
 }
 
 #[derive(Debug)]
@@ -66,7 +72,7 @@ pub(crate) enum Action {
         except: Option<PeerId>,
     },
     /// The peer is far ahead, at this block.
-    Sync(PeerId, Hash),
+    Sync(PeerId, Box<Header>),
     Dismiss(PeerId, PeerError),
 }
 
@@ -75,7 +81,7 @@ pub(crate) enum Action {
 pub(crate) struct Fetched {
     pub(crate) block: Block,
     hash: Hash,
-    peer: PeerId,
+    pub(crate) peer: PeerId,
     bytes: usize,
     /// It is an ancestor of an orphan, and so known to be near our DAG.
     is_near: bool,
@@ -106,8 +112,6 @@ struct Source {
     probed: VecDeque<(Fetched, Instant)>,
     /// How many of its blocks wait for the DAG.
     validating: usize,
-    /// The last block that was passed over because of a sync.
-    deferred: Option<Hash>,
 }
 
 /// Why a block is not to be asked for.
@@ -123,7 +127,7 @@ pub(crate) struct Relay {
     orphans: OrphanPool,
     /// A locator of this length reaches down about 25 seconds of blocks.
     locator_len: u32,
-    /// Set during a long sync, when new blocks would all be orphans.
+    /// Set during a long sync, when new blocks would all be orphans. The sync recalls each peer's last one.
     paused: bool,
     actions: VecDeque<Action>,
 }
@@ -178,6 +182,11 @@ impl Relay {
             Some(want) if matches!(self.claims.get(&want.hash), Some(Claim::Validating)) => {
                 source.wants.push_front(want)
             }
+            // Its past has been deleted or was never held, so its parents would be fetched without end.
+            Some(want) if fetched.block.header.blue_work <= dag.base_work() => {
+                self.claims.remove(&want.hash);
+                self.orphans.remove_descendants(want.hash);
+            }
             Some(want) if !want.is_near && fetched.block.header.blue_work <= dag.merge_floor() => {
                 self.claims.remove(&want.hash);
             }
@@ -223,6 +232,12 @@ impl Relay {
             }
             // It is fetched again as the parent of a later block.
             Err(SubmitError::Refused { cause, .. }) if is_slightly_early(&cause) => {}
+            // The peer's pruning point may be older than ours.
+            Err(SubmitError::Refused { cause, .. })
+                if matches!(*cause, BlockError::Header(HeaderError::BelowPruningPoint { .. })) =>
+            {
+                self.orphans.remove_descendants(hash);
+            }
             Err(error) => self.dismiss(peer, error.into()),
         }
         self.ask_all(dag, now)
@@ -239,7 +254,7 @@ impl Relay {
         if locator.iter().try_fold(false, |held, hash| Ok::<_, StoreError>(held || dag.has_body(hash)?))? {
             self.park(Fetched { is_near: true, ..orphan }, dag)?;
         } else {
-            self.actions.push_back(Action::Sync(peer, orphan.hash));
+            self.actions.push_back(Action::Sync(peer, Box::new(orphan.block.header)));
         }
         self.ask_all(dag, now)
     }
@@ -249,25 +264,14 @@ impl Relay {
         self.orphans.children_of(hash).into_iter().try_for_each(|child| self.release_if_ready(child, dag))
     }
 
-    /// Keeps a peer's block in mind until the running sync has ended.
-    pub(crate) fn defer(&mut self, peer: PeerId, hash: Hash) {
-        if let Some(source) = self.sources.get_mut(&peer) {
-            source.deferred = Some(hash);
-        }
-    }
-
     pub(crate) fn set_paused(&mut self, paused: bool) {
         self.paused = paused;
     }
 
-    /// Takes up what had to wait. A quiet network may never announce another block.
-    pub(crate) fn on_sync_ended(&mut self, dag: &impl Holdings, now: Instant) -> Result {
-        self.paused = false;
-        self.orphans.hashes().into_iter().try_for_each(|orphan| self.release_if_ready(orphan, dag))?;
-        for source in self.sources.values_mut() {
-            source.wants.extend(source.deferred.take().map(|hash| Want { hash, is_near: false }));
-        }
-        self.ask_all(dag, now)
+    /// After a sync, releases the orphans that it has completed, and drops those that a new base has left behind.
+    pub(crate) fn review_orphans(&mut self, dag: &impl Holdings) -> Result {
+        self.orphans.remove_up_to(dag.base_work());
+        self.orphans.hashes().into_iter().try_for_each(|orphan| self.release_if_ready(orphan, dag))
     }
 
     pub(crate) fn on_tick(&mut self, dag: &impl Holdings, now: Instant) -> Result {
@@ -311,7 +315,7 @@ impl Relay {
                 _ if self.orphans.missing_of(&want.hash).is_some() => {
                     source.want_first(self.orphans.frontier(want.hash), &skipped)
                 }
-                _ if self.paused => source.deferred = Some(want.hash),
+                _ if self.paused => {}
                 // This peer was slow with it before, and still owes it.
                 _ if source.asked.iter().any(|(asked, _)| asked.hash == want.hash) => {}
                 _ => {

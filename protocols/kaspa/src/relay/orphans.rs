@@ -7,7 +7,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use ghostloom_p2p::PeerId;
-use ghostloom_types::Hash;
+use ghostloom_types::{Hash, Work};
 
 use super::Fetched;
 
@@ -42,6 +42,23 @@ impl OrphanPool {
         }
         self.bytes -= orphan.bytes;
         Some(orphan)
+    }
+
+    /// Drops the orphans that wait for a block which will never be added.
+    pub(super) fn remove_descendants(&mut self, hash: Hash) {
+        let mut doomed = self.children_of(hash);
+        while let Some(orphan) = doomed.pop() {
+            if self.remove(&orphan).is_some() {
+                doomed.extend(self.children_of(orphan));
+            }
+        }
+    }
+
+    pub(super) fn remove_up_to(&mut self, work: Work) {
+        let old = self.blocks.values().filter(|orphan| orphan.block.header.blue_work <= work);
+        for hash in old.map(|orphan| orphan.hash).collect::<Vec<_>>() {
+            self.remove(&hash);
+        }
     }
 
     pub(super) fn missing_of(&self, hash: &Hash) -> Option<&[Hash]> {

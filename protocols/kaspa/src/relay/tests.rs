@@ -13,7 +13,7 @@ pub(super) fn block(number: u64, parents: &[Hash]) -> Block {
 }
 
 #[derive(Default)]
-struct FakeDag(BTreeMap<Hash, BlockStatus>);
+struct FakeDag(BTreeMap<Hash, BlockStatus>, Work);
 
 impl Holdings for FakeDag {
     fn status(&self, hash: &Hash) -> Result<Option<BlockStatus>> {
@@ -22,6 +22,10 @@ impl Holdings for FakeDag {
 
     fn merge_floor(&self) -> Work {
         100.into()
+    }
+
+    fn base_work(&self) -> Work {
+        self.1
     }
 }
 
@@ -42,7 +46,7 @@ impl Bench {
         }
         let mut relay = Relay::new(&Network::Simnet.params());
         [A, B].into_iter().for_each(|peer| relay.on_joined(peer));
-        let dag = FakeDag([(chain[0].header.hash(), BlockStatus::UtxoValid)].into());
+        let dag = FakeDag([(chain[0].header.hash(), BlockStatus::UtxoValid)].into(), Work::default());
         Self { relay, dag, now: Instant::now(), chain, refuse_next: None }
     }
 
@@ -85,7 +89,7 @@ impl Bench {
                 }
                 Action::Send(_, other) => panic!("sent {other:?}"),
                 Action::Announce { hash, .. } => told.push(format!("announce {}", number(&hash))),
-                Action::Sync(peer, hash) => told.push(format!("sync {} to {}", peer.0, number(&hash))),
+                Action::Sync(peer, header) => told.push(format!("sync {} to {}", peer.0, number(&header.hash()))),
                 Action::Dismiss(peer, _) => told.push(format!("dismiss {}", peer.0)),
                 Action::Validate(fetched) => {
                     let refused = |cause| Err(SubmitError::Refused { hash: fetched.hash, cause: Box::new(cause) });
@@ -172,15 +176,47 @@ fn a_near_orphan_waits_while_its_ancestors_are_fetched() {
 }
 
 #[test]
-fn a_far_orphan_starts_a_sync_and_announcements_wait_for_its_end() {
+fn a_far_orphan_starts_a_sync_and_announcements_are_passed_over_until_its_end() {
     let mut bench = Bench::new();
     bench.announce(A, 18);
     bench.deliver(A, 18);
     assert_eq!(bench.locate(A, 9), ["sync 1 to 18"]);
     bench.relay.set_paused(true);
     assert_eq!(bench.announce(B, 19), NOTHING);
-    bench.relay.on_sync_ended(&bench.dag, bench.now).unwrap();
-    assert_eq!(bench.actions(), ["ask 2 for 19"]);
+    bench.relay.set_paused(false);
+    assert_eq!(bench.announce(B, 19), ["ask 2 for 19"]);
+}
+
+#[test]
+fn a_side_chain_is_not_followed_below_the_pruning_point_and_its_peer_is_not_blamed() {
+    for is_refused_by_dag in [false, true] {
+        let mut bench = Bench::new();
+        bench.announce(A, 7);
+        bench.deliver(A, 7);
+        bench.locate(A, 0);
+        assert_eq!(bench.deliver(A, 6), ["ask 1 for 5"]);
+        if is_refused_by_dag {
+            bench.refuse_next = Some(HeaderError::BelowPruningPoint { pruning_point: Hash::ZERO });
+        } else {
+            bench.dag.1 = bench.chain[5].header.blue_work;
+        }
+        assert_eq!(bench.deliver(A, 5), NOTHING);
+        assert!(bench.relay.claims.is_empty() && bench.relay.orphans.hashes().is_empty());
+    }
+}
+
+#[test]
+fn a_new_base_drops_the_orphans_below_it_and_releases_those_on_top() {
+    let mut bench = Bench::new();
+    bench.announce(A, 7);
+    bench.deliver(A, 7);
+    bench.locate(A, 0);
+    bench.deliver(A, 6);
+    bench.deliver(A, 5);
+    bench.dag = FakeDag([(bench.hash(6), BlockStatus::UtxoValid)].into(), bench.chain[6].header.blue_work);
+    bench.relay.review_orphans(&bench.dag).unwrap();
+    assert_eq!(bench.actions(), ["announce 7"]);
+    assert!(bench.relay.orphans.hashes().is_empty());
 }
 
 #[test]

@@ -1,180 +1,325 @@
-//! Catching up with a peer that is far ahead, as a state machine without sockets or a clock.
+//! Catching up with the network, as a state machine without sockets or a clock.
 //!
-//! It finds the highest block that both chains share, fetches the headers from there to the peer's
-//! sink and to the block that it announced, and then their bodies. Downloads run ahead of the DAG
-//! as far as the peer's budget of bytes allows. What was validated is kept if the sync fails.
+//! One peer at a time is the [`Lead`]: it gives us headers and, if we are too far behind for its bodies,
+//! a new base. The [`Bodies`] then come from all peers that hold them. Whatever was validated is kept if
+//! a peer fails, and the next one goes on from there.
 
+mod base;
 mod bodies;
+mod custody;
+mod headers;
+mod lead;
 mod locate;
+mod orders;
 mod patience;
+mod progress;
 mod turns;
 
-use std::collections::VecDeque;
+use std::collections::BTreeMap;
+use std::time::Duration;
 
-use ghostloom_dag::{Snapshot, Submission};
-use ghostloom_types::Hash;
+use ghostloom_dag::Snapshot;
+use ghostloom_dag::base::Staging;
+use ghostloom_p2p::PeerId;
+use ghostloom_types::{Hash, Header};
 use tokio::time::Instant;
 
-use self::bodies::Download;
-use self::locate::{Search, Step};
-use self::patience::Patience;
-pub(crate) use self::turns::Turns;
+use self::bodies::Bodies;
+use self::custody::{Custody, Identity};
+use self::lead::{Desk, Ending, Lead};
+use self::orders::Orders;
+pub(crate) use self::orders::{Action, BaseJob, Job, Outcome, Receipt, Yield};
+use self::patience::Leniency;
+pub(crate) use self::progress::{Meter, Tally};
+pub use self::progress::{SyncPhase, SyncProgress};
+use self::turns::Turns;
 use crate::error::PeerError;
 use crate::wire::Message;
 
-/// A peer could hold the sync for ever by repeating headers that we have.
-const MAX_USELESS_BATCHES: u32 = 256;
+/// How long a peer that had nothing for us is left alone.
+const REST: Duration = Duration::from_secs(15);
 
-#[derive(Debug)]
-pub(crate) enum Action {
-    Send(Message),
-    /// All that has been received so far. To be answered with [`Sync::on_imported`].
-    Import(Vec<Submission>),
-    Done,
+/// The most peers that may be thinking about a proof while another has the lead.
+const MAX_PARKED: usize = 2;
+
+/// All that the sync may look at, as of one event.
+pub(crate) struct World {
+    pub(crate) live: Snapshot,
+    pub(crate) staging: Option<Staging>,
+    pub(crate) now: Instant,
+    pub(crate) now_ms: u64,
 }
 
+#[derive(Default)]
 pub(crate) struct Sync {
-    /// The blocks to reach, in order: the peer's sink once it is known, and the one it announced.
-    goals: Vec<Hash>,
-    phase: Phase,
-    imports: usize,
-    useless_batches: u32,
-    patience: Patience,
-    actions: VecDeque<Action>,
+    peers: BTreeMap<PeerId, Acquaintance>,
+    turns: Turns<Header>,
+    stage: Stage,
+    /// Former leads that are slow to begin their proof. The first to begin has the lead again.
+    parked: Vec<Lead>,
+    bodies: Bodies,
+    custody: Custody,
+    leniency: Leniency,
+    orders: Orders,
 }
 
-enum Phase {
-    Locating(Search),
-    /// Headers up to the sink, each batch to be answered.
-    Headers,
-    /// The one batch of headers from the sink up to the announced block.
-    Antipast {
-        received: bool,
-    },
-    /// All headers that were asked for are in, and the goal with this index must be among them.
-    Validating {
-        goal: usize,
-    },
-    Bodies {
-        goal: usize,
-        download: Download,
-    },
+struct Acquaintance {
+    identity: Identity,
+    announced: Option<Hash>,
+    rests_until: Option<Instant>,
+}
+
+#[derive(Default)]
+enum Stage {
+    #[default]
+    Idle,
+    Leading(Box<Lead>),
+    /// The lead is gone. The next one waits until the DAG has what this one sent, so as not to fetch it again.
+    Draining(Box<Lead>),
+    /// The bodies below the headers of this peer, which need not be here any more.
+    Fetching(PeerId),
 }
 
 impl Sync {
-    pub(crate) fn new(announced: Hash, now: Instant) -> Self {
-        let (phase, actions) = (Phase::Locating(Search::default()), [Action::Send(Search::FIRST_REQUEST)].into());
-        Self { goals: vec![announced], phase, imports: 0, useless_batches: 0, patience: Patience::new(now), actions }
-    }
-
     pub(crate) fn next_action(&mut self) -> Option<Action> {
-        self.actions.pop_front()
+        self.orders.next()
     }
 
-    pub(crate) fn on_message(
-        &mut self,
-        message: Message,
-        bytes: usize,
-        dag: &Snapshot,
-        now: Instant,
-    ) -> Result<(), PeerError> {
-        self.count_wait(now);
-        match (&mut self.phase, message) {
-            (Phase::Locating(search), Message::ChainLocator(locator)) => match search.on_locator(&locator, dag)? {
-                Step::Ask(request) => self.actions.push_back(Action::Send(request)),
-                Step::Found { shared, sink } => {
-                    check_above_pruning_point(&shared, dag)?;
-                    self.goals.insert(0, sink);
-                    self.actions.push_back(Action::Send(Message::RequestHeaders { low: shared, high: sink }));
-                    self.phase = Phase::Headers;
+    pub(crate) fn is_running(&self) -> bool {
+        !matches!(self.stage, Stage::Idle)
+    }
+
+    pub(crate) fn tally(&self) -> Option<Tally> {
+        match &self.stage {
+            Stage::Idle => None,
+            Stage::Leading(lead) | Stage::Draining(lead) => Some(lead.tally()),
+            Stage::Fetching(_) => self.bodies.tally(),
+        }
+    }
+
+    /// The peers that we are syncing from.
+    pub(crate) fn sources(&self) -> Vec<PeerId> {
+        match &self.stage {
+            Stage::Idle | Stage::Draining(_) => Vec::new(),
+            Stage::Leading(lead) => vec![lead.peer],
+            Stage::Fetching(_) => self.bodies.suppliers(),
+        }
+    }
+
+    pub(crate) fn on_joined(&mut self, peer: PeerId, identity: Identity) {
+        self.peers.insert(peer, Acquaintance { identity, announced: None, rests_until: None });
+        self.turns.on_joined(peer);
+    }
+
+    pub(crate) fn on_left(&mut self, peer: PeerId, world: &World) {
+        self.forget(peer);
+        self.proceed(world);
+    }
+
+    pub(crate) fn on_announced(&mut self, peer: PeerId, hash: Hash) {
+        // A peer that announces nothing may be in mid-sync itself, and not hold what its locator says.
+        if self.peers.get_mut(&peer).is_some_and(|known| known.announced.replace(hash).is_none()) {
+            self.bodies.on_joined(peer);
+        }
+    }
+
+    /// Takes the news that a block of this peer is too far ahead for relay.
+    pub(crate) fn on_ahead(&mut self, peer: PeerId, announced: Header, world: &World) {
+        let is_ready = self.peers.get(&peer).is_some_and(|known| known.rests_until.is_none())
+            && self.parked.iter().all(|lead| lead.peer != peer);
+        if is_ready
+            && !self.is_running()
+            && let Some(announced) = self.turns.admit(peer, announced)
+        {
+            self.begin(peer, announced, world);
+        }
+    }
+
+    pub(crate) fn on_message(&mut self, peer: PeerId, message: Message, receipt: Receipt, world: &World) {
+        match message {
+            Message::Body(body) if self.bodies.awaits_body(peer) => {
+                self.bodies.on_body(peer, body, receipt, &mut self.orders);
+            }
+            Message::ChainLocator(locator) if self.bodies.awaits_locator(peer) => {
+                self.bodies.on_locator(peer, &locator, world, &mut self.orders);
+            }
+            message => {
+                self.unpark(peer);
+                if matches!(&self.stage, Stage::Leading(lead) if lead.peer == peer) {
+                    self.drive(world, |lead, desk| lead.on_message(message, receipt, desk));
+                } else {
+                    self.orders.dismiss(peer, PeerError::Unexpected("a message"));
                 }
-            },
-            (Phase::Headers, Message::Headers(headers)) if !headers.is_empty() => {
-                self.actions.push_back(Action::Send(Message::RequestNextHeaders));
-                self.import(headers.into_iter().map(Submission::Header).collect());
             }
-            (Phase::Headers, Message::DoneHeaders) => self.phase = Phase::Validating { goal: 0 },
-            (Phase::Antipast { received: received @ false }, Message::Headers(headers)) => {
-                *received = true;
-                self.import(headers.into_iter().map(Submission::Header).collect());
+        }
+        self.proceed(world);
+    }
+
+    /// Takes the answer to the oldest [`Action::Run`] that has none yet.
+    pub(crate) fn on_outcome(&mut self, outcome: Outcome, world: &World) {
+        self.orders.on_outcome();
+        if let (Stage::Leading(lead) | Stage::Draining(lead), Ok(Yield::Staged)) = (&self.stage, &outcome) {
+            self.custody.on_staged(lead.identity);
+        }
+        match &mut self.stage {
+            Stage::Leading(_) => self.drive(world, |lead, desk| lead.on_outcome(outcome, desk)),
+            Stage::Draining(lead) => {
+                if let Err(error) = outcome {
+                    let error =
+                        lead.blame(error, &mut Desk { world, orders: &mut self.orders, custody: &mut self.custody });
+                    self.orders.dismiss(lead.peer, error);
+                }
             }
-            (Phase::Antipast { received: true }, Message::DoneHeaders) => self.phase = Phase::Validating { goal: 1 },
-            (Phase::Bodies { download, .. }, Message::Body(transactions)) => download.on_body(transactions, bytes)?,
-            _ => return Err(PeerError::Unexpected("a sync message")),
+            Stage::Fetching(_) => self.bodies.on_imported(outcome.map(drop), &mut self.orders),
+            Stage::Idle => {}
         }
-        self.advance(dag)
+        self.proceed(world);
     }
 
-    /// Takes the number of new headers or bodies that an import brought.
-    pub(crate) fn on_imported(&mut self, new: usize, dag: &Snapshot, now: Instant) -> Result<(), PeerError> {
-        self.count_wait(now);
-        self.patience.earn(new, dag.params());
-        self.imports -= 1;
-        if new == 0 && matches!(self.phase, Phase::Headers) {
-            self.useless_batches += 1;
+    pub(crate) fn on_tick(&mut self, world: &World) {
+        self.watch_lead(world);
+        for lead in &mut self.parked {
+            if let Err(error) = lead.on_tick(world.now, false, self.leniency) {
+                self.orders.dismiss(lead.peer, error);
+            }
         }
-        if self.useless_batches > MAX_USELESS_BATCHES {
-            return Err(PeerError::Malformed("batch after batch of known headers"));
+        for (peer, is_silent) in self.bodies.on_tick(world, &mut self.orders) {
+            if is_silent || self.has_rival(peer, world) {
+                self.orders.dismiss(peer, PeerError::Timeout("bodies"));
+            }
         }
-        self.advance(dag)
+        for (&peer, known) in &mut self.peers {
+            if known.rests_until.take_if(|until| world.now >= *until).is_some() {
+                self.orders.recall(peer, known.announced);
+            }
+        }
+        if let Some((peer, announced)) = self.turns.decide(world.now).filter(|_| !self.is_running()) {
+            self.begin(peer, announced, world);
+        }
+        self.proceed(world);
     }
 
-    pub(crate) fn on_tick(&mut self, now: Instant) -> Result<(), PeerError> {
-        self.count_wait(now);
-        let stalled = self.imports == 0 && self.patience.is_spent();
-        if stalled { Err(PeerError::Timeout("the sync to go on")) } else { Ok(()) }
+    /// Replaces a lead that is silent or, if another peer has something for us, slow.
+    fn watch_lead(&mut self, world: &World) {
+        let Stage::Leading(lead) = &mut self.stage else { return };
+        let (peer, is_in_transfer) = (lead.peer, lead.is_in_transfer());
+        let (lag, awaits_proof) = match lead.on_tick(world.now, self.orders.is_busy(), self.leniency) {
+            Ok(Some(lag)) => (lag, lead.awaits_proof()),
+            Ok(None) => return,
+            Err(error) => return self.orders.dismiss(peer, error),
+        };
+        if !self.has_rival(peer, world) {
+            return;
+        }
+        if awaits_proof && self.parked.len() < MAX_PARKED {
+            if let Stage::Leading(lead) = std::mem::take(&mut self.stage) {
+                self.parked.push(*lead);
+            }
+            return self.end(peer, false, world);
+        }
+        if is_in_transfer {
+            self.leniency.note(lag);
+        }
+        self.orders.dismiss(peer, PeerError::Timeout("the sync to go on"));
     }
 
-    /// While the DAG has work, it is not the peer that we are waiting for.
-    fn count_wait(&mut self, now: Instant) {
-        if self.imports == 0 { self.patience.spend_until(now) } else { self.patience.excuse_until(now) }
+    /// Whether another peer has announced a block that we lack.
+    fn has_rival(&self, peer: PeerId, world: &World) -> bool {
+        let is_other = |other: PeerId| other != peer && self.parked.iter().all(|lead| lead.peer != other);
+        let announced =
+            self.peers.iter().filter(|(other, _)| is_other(**other)).filter_map(|(_, known)| known.announced);
+        announced.map(|hash| world.live.status(&hash)).any(|status| !matches!(status, Ok(Some(it)) if it.has_body()))
     }
 
-    /// Does whatever needs no further message.
-    fn advance(&mut self, dag: &Snapshot) -> Result<(), PeerError> {
+    fn begin(&mut self, peer: PeerId, announced: Header, world: &World) {
+        if let Some(known) = self.peers.get(&peer) {
+            self.orders.push(Action::Began(peer));
+            let lead = Lead::new(peer, known.identity, announced, world.now, &mut self.orders);
+            self.stage = Stage::Leading(Box::new(lead));
+        }
+    }
+
+    /// Gives the lead back to a parked peer that has begun to answer. A present one has sent nothing of use yet.
+    fn unpark(&mut self, peer: PeerId) {
+        let Some(index) = self.parked.iter().position(|lead| lead.peer == peer) else { return };
+        let lead = Stage::Leading(Box::new(self.parked.remove(index)));
+        if let Stage::Leading(other) = std::mem::replace(&mut self.stage, lead) {
+            self.orders.dismiss(other.peer, PeerError::Timeout("the sync to go on"));
+        }
+    }
+
+    fn drive(&mut self, world: &World, event: impl FnOnce(&mut Lead, &mut Desk) -> Result<Option<Ending>, PeerError>) {
+        let Stage::Leading(lead) = &mut self.stage else { return };
+        let (peer, mut desk) = (lead.peer, Desk { world, orders: &mut self.orders, custody: &mut self.custody });
+        let outcome = event(lead, &mut desk).map_err(|error| lead.blame(error, &mut desk));
+        let has_delivered = match &outcome {
+            Ok(None) => !lead.is_unproven(),
+            Ok(Some(ending)) => matches!(ending, Ending::Bodies(_)),
+            Err(_) => false,
+        };
+        if has_delivered {
+            self.parked.drain(..).for_each(|slow| self.orders.dismiss(slow.peer, PeerError::Timeout("a proof")));
+        }
+        match outcome {
+            Ok(None) => {}
+            Ok(Some(Ending::Bodies(goals))) => {
+                self.bodies.begin(peer, goals);
+                self.stage = Stage::Fetching(peer);
+            }
+            Ok(Some(Ending::NotNow(reason))) => {
+                self.peers.entry(peer).and_modify(|known| known.rests_until = Some(world.now + REST));
+                self.orders.push(Action::Passed(peer, reason));
+                self.end(peer, false, world);
+            }
+            Err(error) => self.orders.dismiss(peer, error),
+        }
+    }
+
+    /// Does whatever needs no further event.
+    fn proceed(&mut self, world: &World) {
         loop {
-            let next_goal = match &mut self.phase {
-                Phase::Validating { goal } if self.imports == 0 => {
-                    let (due, announced) = (self.goals[*goal], self.goals[1]);
-                    dag.status(&due)?.ok_or(PeerError::Undelivered(due))?;
-                    if dag.status(&announced)?.is_none() {
-                        self.actions.push_back(Action::Send(Message::RequestAntipast { low: due, high: announced }));
-                        self.phase = Phase::Antipast { received: false };
-                        return Ok(());
+            while let Some(peer) = self.orders.next_dismissed() {
+                self.forget(peer);
+            }
+            match &self.stage {
+                Stage::Draining(lead) if !self.orders.is_busy() => self.end(lead.peer, false, world),
+                &Stage::Fetching(lead) => {
+                    if let Some(is_complete) = self.bodies.proceed(world, &mut self.orders) {
+                        self.end(lead, is_complete, world);
                     }
-                    0
                 }
-                Phase::Bodies { goal, download } => {
-                    while let Some(request) = download.next_request(dag)? {
-                        self.actions.push_back(Action::Send(request));
-                    }
-                    if let Some(batch) = download.next_batch(self.imports == 0) {
-                        self.import(batch);
-                        return Ok(());
-                    }
-                    if self.imports > 0 || !download.is_done() {
-                        return Ok(());
-                    }
-                    *goal + 1
-                }
-                _ => return Ok(()),
-            };
-            let Some(&hash) = self.goals.get(next_goal) else {
-                self.actions.push_back(Action::Done);
-                return Ok(());
-            };
-            check_above_pruning_point(&hash, dag)?;
-            self.phase = Phase::Bodies { goal: next_goal, download: Download::new(hash, dag)? };
+                _ => {}
+            }
+            if !self.orders.has_dismissed() {
+                return;
+            }
         }
     }
 
-    fn import(&mut self, batch: Vec<Submission>) {
-        self.imports += 1;
-        self.actions.push_back(Action::Import(batch));
+    fn forget(&mut self, peer: PeerId) {
+        self.peers.remove(&peer);
+        self.turns.on_left(peer);
+        self.parked.retain(|lead| lead.peer != peer);
+        self.bodies.on_left(peer, &mut self.orders);
+        self.stage = match std::mem::take(&mut self.stage) {
+            Stage::Leading(lead) if lead.peer == peer => {
+                self.custody.on_lead_lost();
+                Stage::Draining(lead)
+            }
+            stage => stage,
+        };
     }
-}
 
-fn check_above_pruning_point(block: &Hash, dag: &Snapshot) -> Result<(), PeerError> {
-    let pruning_point = dag.state().pruning_point.hash;
-    if dag.is_chain_ancestor(&pruning_point, block)? { Ok(()) } else { Err(PeerError::FinalityConflict(pruning_point)) }
+    /// Has relay look at each peer's last block again, since a quiet network may never announce another.
+    fn end(&mut self, lead: PeerId, is_complete: bool, world: &World) {
+        self.stage = Stage::Idle;
+        self.turns.on_sync_ended(lead, world.now);
+        if is_complete {
+            self.leniency = Leniency::default();
+        }
+        self.orders.push(Action::Ended { lead, is_complete });
+        for (&peer, known) in self.peers.iter().filter(|(_, known)| known.rests_until.is_none()) {
+            self.orders.recall(peer, known.announced);
+        }
+    }
 }

@@ -1,65 +1,108 @@
-//! How long a sync may wait for its peer.
+//! How long a sync waits for a peer.
 //!
-//! There is one sync at a time, and a plain timeout would let a peer keep it for ever by sending a
-//! little now and then. So waiting uses up an allowance, and only new headers and bodies refill it, each
-//! by the time that the network takes to make a block. A peer that is slower than that never gets us
-//! to the top anyway.
+//! A plain timeout would let a peer keep the sync for ever by sending a little now and then. So waiting
+//! runs up a debt, which only deliveries pay off. A peer in debt is replaced if another is there. If
+//! none is, a slow peer is better than none, and only silence ends it.
 
 use std::time::Duration;
 
-use ghostloom_types::Params;
-use tokio::time::Instant;
+/// With the pause between two turns, this has a peer replaced within 30 seconds.
+const MAX_DEBT: Duration = Duration::from_secs(20);
+const MAX_SILENCE: Duration = Duration::from_secs(120);
 
-const FULL: Duration = Duration::from_secs(60);
+/// A peer keeps out of debt with 100 headers or bodies a second, or with 125 kB.
+const TIME_PER_ITEM: Duration = Duration::from_millis(10);
+const TIME_PER_BYTE: Duration = Duration::from_micros(8);
 
+/// So many slow peers in a row double all limits.
+const SLOW_PEERS_PER_DOUBLING: u32 = 4;
+const MAX_DOUBLINGS: u32 = 4;
+
+#[derive(Debug, Default)]
 pub(super) struct Patience {
-    left: Duration,
-    counted_to: Instant,
+    debt: Duration,
+    silence: Duration,
+}
+
+/// Why a peer should make way for another.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(super) enum Lag {
+    InDebt,
+    /// It keeps up the pace, but does not come to an end.
+    OutOfTime,
+}
+
+/// When peer after peer is too slow with a part of a base, the fault is probably in our own link, and
+/// changing peers only starts the same transfer again.
+#[derive(Debug, Clone, Copy, Default)]
+pub(super) struct Leniency {
+    slow_peers: u32,
 }
 
 impl Patience {
-    pub(super) fn new(now: Instant) -> Self {
-        Self { left: FULL, counted_to: now }
+    /// Only a share of the time is a debt if our own link may be to blame for the rest.
+    pub(super) fn wait(&mut self, time: Duration, divisor: u32) {
+        self.debt += time / divisor.max(1);
+        self.silence += time;
     }
 
-    pub(super) fn spend_until(&mut self, now: Instant) {
-        self.left = self.left.saturating_sub(now.duration_since(self.counted_to));
-        self.counted_to = now;
+    pub(super) fn earn(&mut self, items: u64, bytes: usize) {
+        let times = |each: Duration, count: u64| each.saturating_mul(count.try_into().unwrap_or(u32::MAX));
+        self.debt = self.debt.saturating_sub(times(TIME_PER_ITEM, items).max(times(TIME_PER_BYTE, bytes as u64)));
+        self.silence = Duration::ZERO;
     }
 
-    pub(super) fn excuse_until(&mut self, now: Instant) {
-        self.counted_to = now;
+    pub(super) fn is_in_debt(&self) -> bool {
+        self.debt >= MAX_DEBT
     }
 
-    pub(super) fn earn(&mut self, new: usize, params: &Params) {
-        let earned = Duration::from_millis(params.blockrate.target_time_per_block.saturating_mul(new as u64));
-        self.left = self.left.saturating_add(earned).min(FULL);
+    pub(super) fn is_silent(&self) -> bool {
+        self.silence >= MAX_SILENCE
+    }
+}
+
+impl Leniency {
+    pub(super) fn note(&mut self, lag: Lag) {
+        // A whole turn is too dear to lose four times.
+        let weight = if lag == Lag::OutOfTime { SLOW_PEERS_PER_DOUBLING } else { 1 };
+        self.slow_peers = self.slow_peers.saturating_add(weight);
     }
 
-    pub(super) fn is_spent(&self) -> bool {
-        self.left.is_zero()
+    pub(super) fn factor(self) -> u32 {
+        1 << (self.slow_peers / SLOW_PEERS_PER_DOUBLING).min(MAX_DOUBLINGS)
     }
 }
 
 #[cfg(test)]
 mod tests {
-    use ghostloom_types::Network;
-
     use super::*;
 
+    fn seconds_until_in_debt(items: u64, bytes: usize, leniency: Leniency) -> Option<u32> {
+        let mut patience = Patience::default();
+        patience.earn(u64::MAX, usize::MAX);
+        (1..1000).find(|_| {
+            patience.earn(items, bytes);
+            patience.wait(Duration::from_secs(1), leniency.factor());
+            patience.is_in_debt()
+        })
+    }
+
     #[test]
-    fn only_the_pace_of_the_network_keeps_a_sync_and_no_burst_buys_more_than_a_minute() {
-        let (params, start) = (Network::Mainnet.params(), Instant::now());
-        for (per_second, expected) in [(0, Some(60)), (5, Some(119)), (10, None)] {
-            let mut patience = Patience::new(start);
-            patience.earn(usize::MAX, &params);
-            let spent_after = (1..1000).find(|&second| {
-                patience.spend_until(start + Duration::from_secs(second));
-                let is_spent = patience.is_spent();
-                patience.earn(per_second, &params);
-                is_spent
-            });
-            assert_eq!(spent_after, expected, "{per_second} a second");
+    fn only_a_steady_pace_keeps_a_peer_out_of_debt_and_no_burst_buys_time() {
+        let cases = [(0, 0, Some(20)), (50, 0, Some(39)), (100, 0, None), (1, 62_500, Some(39)), (1, 125_000, None)];
+        for (items, bytes, expected) in cases {
+            assert_eq!(seconds_until_in_debt(items, bytes, Leniency::default()), expected, "{items}, {bytes}");
         }
+    }
+
+    #[test]
+    fn four_slow_peers_in_a_row_double_the_limits_but_not_without_end() {
+        let mut leniency = Leniency::default();
+        (0..3).for_each(|_| leniency.note(Lag::InDebt));
+        assert_eq!(seconds_until_in_debt(0, 0, leniency), Some(20));
+        leniency.note(Lag::InDebt);
+        assert_eq!([0, 50].map(|items| seconds_until_in_debt(items, 0, leniency)), [Some(40), None]);
+        (0..100).for_each(|_| leniency.note(Lag::OutOfTime));
+        assert_eq!(seconds_until_in_debt(0, 0, leniency), Some(320));
     }
 }

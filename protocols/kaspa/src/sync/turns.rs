@@ -8,31 +8,35 @@ use std::collections::{BTreeMap, VecDeque};
 use std::time::Duration;
 
 use ghostloom_p2p::PeerId;
-use ghostloom_types::Hash;
 use tokio::time::Instant;
 
 /// Enough for two round trips and a hand-over.
 const PAUSE: Duration = Duration::from_secs(3);
 
-#[derive(Default)]
-pub(crate) struct Turns {
+pub(super) struct Turns<T> {
     /// All peers. One goes to the back when it joins and when it has had a turn.
     line: VecDeque<PeerId>,
     pause_ends: Option<Instant>,
     /// Those that have come forward, each with the block that it announced.
-    candidates: BTreeMap<PeerId, Hash>,
+    candidates: BTreeMap<PeerId, T>,
 }
 
-impl Turns {
-    pub(crate) fn on_joined(&mut self, peer: PeerId) {
+impl<T> Default for Turns<T> {
+    fn default() -> Self {
+        Self { line: VecDeque::new(), pause_ends: None, candidates: BTreeMap::new() }
+    }
+}
+
+impl<T> Turns<T> {
+    pub(super) fn on_joined(&mut self, peer: PeerId) {
         self.line.push_back(peer);
     }
 
-    pub(crate) fn on_left(&mut self, peer: PeerId) {
+    pub(super) fn on_left(&mut self, peer: PeerId) {
         self.line.retain(|&other| other != peer);
     }
 
-    pub(crate) fn on_sync_ended(&mut self, peer: PeerId, now: Instant) {
+    pub(super) fn on_sync_ended(&mut self, peer: PeerId, now: Instant) {
         if self.line.contains(&peer) {
             self.on_left(peer);
             self.on_joined(peer);
@@ -40,22 +44,22 @@ impl Turns {
         self.pause_ends = Some(now + PAUSE);
     }
 
-    /// Whether a sync may start now. If not, the peer becomes a candidate.
-    pub(crate) fn admit(&mut self, peer: PeerId, announced: Hash) -> bool {
+    /// Gives the block back if a sync may start now. If not, the peer becomes a candidate.
+    pub(super) fn admit(&mut self, peer: PeerId, announced: T) -> Option<T> {
         if self.pause_ends.is_some() && self.line.front() != Some(&peer) {
             self.candidates.insert(peer, announced);
-            return false;
+            return None;
         }
         self.pause_ends = None;
         self.candidates.clear();
-        true
+        Some(announced)
     }
 
     /// Ends the pause if it is time, and names the winner.
-    pub(crate) fn decide(&mut self, now: Instant) -> Option<(PeerId, Hash)> {
+    pub(super) fn decide(&mut self, now: Instant) -> Option<(PeerId, T)> {
         self.pause_ends.take_if(|ends| now >= *ends)?;
-        let candidates = std::mem::take(&mut self.candidates);
-        self.line.iter().find_map(|peer| Some((*peer, *candidates.get(peer)?)))
+        let mut candidates = std::mem::take(&mut self.candidates);
+        self.line.iter().find_map(|peer| Some((*peer, candidates.remove(peer)?)))
     }
 }
 
@@ -68,15 +72,15 @@ mod tests {
         let (mut turns, now) = (Turns::default(), Instant::now());
         let [quick, gone, idle, patient, newcomer] = [1, 2, 3, 4, 5].map(PeerId);
         [quick, gone, idle, patient].into_iter().for_each(|peer| turns.on_joined(peer));
-        assert!(turns.admit(quick, Hash::ZERO));
+        assert!(turns.admit(quick, ()).is_some());
         turns.on_sync_ended(quick, now);
         turns.on_left(gone);
         turns.on_joined(newcomer);
-        assert_eq!([quick, newcomer, patient].map(|peer| turns.admit(peer, Hash::ZERO)), [false; 3]);
+        assert_eq!([quick, newcomer, patient].map(|peer| turns.admit(peer, ())), [None; 3]);
         assert_eq!(turns.decide(now + PAUSE / 2), None);
-        assert_eq!(turns.decide(now + PAUSE), Some((patient, Hash::ZERO)));
+        assert_eq!(turns.decide(now + PAUSE), Some((patient, ())));
 
         turns.on_sync_ended(patient, now + PAUSE);
-        assert!(turns.admit(idle, Hash::ZERO), "nobody could beat the front of the line");
+        assert!(turns.admit(idle, ()).is_some(), "nobody could beat the front of the line");
     }
 }
