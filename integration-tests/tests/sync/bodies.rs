@@ -105,3 +105,24 @@ async fn a_tampered_body_bans_its_sender_and_nobody_else() {
     })
     .await;
 }
+
+#[tokio::test(start_paused = true)]
+async fn connections_that_take_turns_at_withholding_bodies_do_not_hold_the_sync() {
+    lab::run(async |lab| {
+        let (_source, _, node, mut lead) = before_bodies(lab).await;
+        let other = lab.node(2).await;
+        lab.mine(&other, 300, 1).await;
+        lead.say(Message::DoneHeaders).await;
+        lead.hold(kind!(RequestBodies(_))).await;
+        lab::connect(&node, 2).await;
+
+        let (mut withholders, mut numbers) = (vec![lead], 101..110);
+        while lab::sink(&node) != lab::sink(&other) {
+            let mut next = lab.tap(numbers.next().expect("the sync is still held"), 10, SOURCE).await;
+            drop(timeout(seconds(1), next.hold(kind!(ChainLocator(_)))).await);
+            withholders.push(next);
+            sleep(seconds(15)).await;
+        }
+    })
+    .await;
+}

@@ -147,8 +147,7 @@ async fn false_trusted_data_get_no_honest_peer_banned_and_are_given_up() {
         let reason = lab.tap(101, 10, SOURCE).await.tamper(|_| {}).await;
         assert!(reason.contains("does not fit the base that another peer gave us"), "{reason}");
         sleep(seconds(60)).await;
-        lab.tap(101, 10, SOURCE).await.tamper(|_| {}).await;
-        let log = lab.tap(102, 10, SOURCE).await.leave_on();
+        let log = lab.tap(101, 10, SOURCE).await.leave_on();
         converge(&node, &source, "from a new proof").await;
         assert!(count(&log, kind!(RequestProof)) == 1 && node.peers().book().banned().is_empty());
     })

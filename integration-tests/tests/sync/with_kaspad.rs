@@ -15,7 +15,14 @@ use tokio::time::{sleep, timeout};
 use crate::kaspad::Kaspad;
 use crate::lab::until;
 use crate::rig::{count, point};
-use crate::tap::{SMALL, Tap, kind};
+use crate::tap::{Tap, kind};
+
+/// The pruning point moves every 100. kaspad panics if the pruning depth spans fewer than about 100 chain blocks.
+const PARAMS: &str = r#"{"past_median_time_window_size": 11, "difficulty_window_size": 32,
+    "min_difficulty_window_size": 16, "max_block_level": 254, "pruning_proof_m": 8, "blockrate": {
+    "target_time_per_block": 100, "ghostdag_k": 10, "past_median_time_sample_rate": 2, "difficulty_sample_rate": 2,
+    "max_block_parents": 10, "mergeset_size_limit": 32, "merge_depth": 64, "finality_depth": 100, "pruning_depth": 330,
+    "coinbase_maturity": 10}}"#;
 
 /// A node of ours, on real threads.
 struct Ours {
@@ -120,18 +127,18 @@ async fn pass_a_proof_on(overrides: &str, blocks: usize) -> Ours {
     assert_eq!(ours.node.dag().snapshot().status(&genesis), Ok(None));
 
     for _ in 0..3 {
-        first.mine(50, &mut clock_ms).await;
+        first.mine(100, &mut clock_ms).await;
         converge(&ours.client().await, &first.client).await;
     }
     ours.pruned().await;
-    assert!(point(&ours.node).blue_score >= base.blue_score + 100);
+    assert!(point(&ours.node).blue_score >= base.blue_score + 200);
     assert!(ours.node.dag().snapshot().transactions(&base.hash).is_err());
 
     let second = Theirs::start(overrides).await;
     ours.node.peers().connect(second.kaspad.p2p, true).await.unwrap();
     converge(&second.client, &first.client).await;
     // It builds a proof of its own from what it was given, and aborts if it cannot.
-    second.mine(60, &mut clock_ms).await;
+    second.mine(120, &mut clock_ms).await;
     converge(&first.client, &second.client).await;
     ours
 }
@@ -139,13 +146,13 @@ async fn pass_a_proof_on(overrides: &str, blocks: usize) -> Ours {
 #[tokio::test]
 #[ignore = "needs kaspad on the PATH"]
 async fn kaspad_syncs_from_a_node_that_synced_from_a_proof_and_has_pruned_since() {
-    pass_a_proof_on(SMALL, 400).await;
+    pass_a_proof_on(PARAMS, 800).await;
 }
 
 #[tokio::test]
 #[ignore = "needs kaspad on the PATH"]
 async fn proofs_with_real_work_and_levels_go_both_ways() {
-    let ours = pass_a_proof_on(&SMALL.replacen('{', r#"{"skip_proof_of_work": false, "#, 1), 1500).await;
+    let ours = pass_a_proof_on(&PARAMS.replacen('{', r#"{"skip_proof_of_work": false, "#, 1), 1500).await;
     let dag = ours.node.dag().snapshot();
     let full_levels = dag.proof_hashes().unwrap().unwrap().iter().filter(|level| level.len() > 16).count();
     assert!(!dag.params().skip_proof_of_work && full_levels >= 4, "{full_levels} full levels");
@@ -154,8 +161,8 @@ async fn proofs_with_real_work_and_levels_go_both_ways() {
 #[tokio::test]
 #[ignore = "needs kaspad on the PATH"]
 async fn we_keep_up_with_a_kaspad_whose_pruning_point_moves_in_any_phase() {
-    let (source, mut clock_ms) = (Theirs::start(SMALL).await, an_hour_ago_ms());
-    source.mine(300, &mut clock_ms).await;
+    let (source, mut clock_ms) = (Theirs::start(PARAMS).await, an_hour_ago_ms());
+    source.mine(700, &mut clock_ms).await;
     let phases = [
         (kind!(RequestProof), 1),
         (kind!(RequestTrustedData), 2),
@@ -166,11 +173,11 @@ async fn we_keep_up_with_a_kaspad_whose_pruning_point_moves_in_any_phase() {
         (kind!(RequestBodies(_)), 1),
     ];
     for (phase, proofs) in phases {
-        let (ours, mut asked) = (Ours::start(SMALL).await, 0);
+        let (ours, mut asked) = (Ours::start(PARAMS).await, 0);
         let (address, client) = (ours.node.p2p_address().unwrap(), ours.client().await);
         let mut link = tap(address, source.kaspad.p2p).await;
         let request = link.hold(phase).await;
-        source.mine(50, &mut clock_ms).await;
+        source.mine(100, &mut clock_ms).await;
         link.pass(request).await;
         loop {
             let log = link.log.clone();

@@ -101,7 +101,12 @@ impl PeerError {
     pub(crate) fn disputes_base(&self) -> bool {
         use HeaderError::{AheadOfClock, NoParents, OriginParent, ProofOfWork, TooManyParents, Version};
         match self {
-            Self::Base(error) => !matches!(error, BaseError::Superseded | BaseError::Stopped),
+            Self::Base(BaseError::Superseded | BaseError::Stopped | BaseError::Store(_)) => false,
+            // A peer can cause these just by naming the wrong sink.
+            Self::Base(BaseError::TooShallow { .. } | BaseError::NotInChain { .. } | BaseError::MissingHeader(_)) => {
+                false
+            }
+            Self::Base(_) => true,
             Self::Refused(SubmitError::Refused { cause, .. }) => !matches!(
                 **cause,
                 BlockError::Header(
@@ -113,7 +118,6 @@ impl PeerError {
                         | ProofOfWork { .. }
                 )
             ),
-            Self::Query(error) => !matches!(error, QueryError::Store(_)),
             _ => false,
         }
     }

@@ -81,7 +81,7 @@ async fn start_on(dag: &Dag, job: BaseJob) -> Result<BoxFuture<'static, Outcome>
         }
         BaseJob::Discard => {
             staging()?.discard().await;
-            tracing::warn!("gave up the base that was being fetched: no peer's chain fits it");
+            tracing::warn!("gave up the base that was being fetched, since it cannot be used");
             Yield::Nothing
         }
     };

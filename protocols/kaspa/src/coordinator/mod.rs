@@ -173,7 +173,8 @@ impl Handler<Joined> for Coordinator {
 
     fn handle(&mut self, joined: Joined, _: &mut Context<Self>) {
         let (peer, dag) = (joined.info.id, self.shared.dag.snapshot());
-        self.sync.on_joined(peer, (joined.info.address.ip(), self.shared.roster.node_id(peer).unwrap_or_default()));
+        let identity = (joined.info.address.ip(), self.shared.roster.node_id(peer).unwrap_or_default());
+        self.sync.on_joined(peer, identity, Instant::now());
         self.relay.on_joined(peer);
         self.peers.insert(peer, Connected { sender: joined.sender, dismiss: Some(joined.dismiss) });
         // On a quiet network, this is what tells a peer that it is behind.

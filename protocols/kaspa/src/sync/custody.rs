@@ -3,8 +3,9 @@
 //! There is one staging, and it may be hours of work. A new node takes any valid proof, so a peer with
 //! a cheap chain of its own must not be able to replace it at will. But the staging may itself be that
 //! chain, or have been left behind by the network. So a peer that cannot go on with it only raises a
-//! doubt, and gets its way if nobody else does go on with it.
+//! doubt. If nobody else does go on with it, that peer may bring a proof of its own.
 
+use std::collections::BTreeSet;
 use std::net::IpAddr;
 use std::time::Duration;
 
@@ -17,6 +18,9 @@ const GRACE: Duration = Duration::from_secs(60);
 /// How often peers may end a doubt by going on with the staging, and then fail to finish it.
 const MAX_SETBACKS: u32 = 8;
 
+/// With so many hosts whose headers do not fit, the next one is not asked to try.
+const MAX_DISPUTERS: usize = 3;
+
 /// What a peer is known by across connections: its IP, and the id that it gives itself.
 pub(crate) type Identity = (IpAddr, Uuid);
 
@@ -28,12 +32,15 @@ pub(super) struct Custody {
     doubted_since: Option<Instant>,
     /// The present lead has ended a doubt.
     is_defended: bool,
+    /// They outlast a staging, or staging again and again would do as a defence.
     setbacks: u32,
+    disputers: BTreeSet<IpAddr>,
 }
 
 impl Custody {
     pub(super) fn on_staged(&mut self, supplier: Identity) {
-        *self = Self { supplier: Some(supplier), ..Self::default() };
+        let is_defended = self.is_defended || self.doubted_since.is_some();
+        *self = Self { supplier: Some(supplier), is_defended, setbacks: self.setbacks, ..Self::default() };
     }
 
     /// Trusted data are believed. So if a header does not fit them, only their supplier is surely to blame.
@@ -52,14 +59,36 @@ impl Custody {
         self.is_discredited |= self.is_supplier(by);
     }
 
-    pub(super) fn on_lead_lost(&mut self) {
-        self.setbacks += u32::from(std::mem::take(&mut self.is_defended));
+    pub(super) fn on_turn_ended(&mut self, is_still_staged: bool) {
+        self.setbacks = self.setbacks.saturating_add(std::mem::take(&mut self.is_defended).into());
+        if !is_still_staged {
+            *self = Self::default();
+        }
     }
 
-    /// Notes that a peer cannot go on with the staging, and tells whether that is the end of it.
+    /// Notes that a peer's chain goes through the staged base, but does not fit it.
+    pub(super) fn on_dispute(&mut self, by: Identity, now: Instant) {
+        self.doubt(by, now);
+        if self.disputers.len() < MAX_DISPUTERS {
+            self.disputers.insert(by.0);
+        }
+    }
+
+    /// Whether a peer is to go on with the staging if its chain allows, and not to start afresh.
+    pub(super) fn may_resume(&self, (host, _): Identity, now: Instant) -> bool {
+        !(self.is_forfeit(now) && (self.disputers.contains(&host) || self.disputers.len() == MAX_DISPUTERS))
+    }
+
+    /// Notes that a peer cannot go on with the staging, and tells whether it may replace it.
     pub(super) fn doubt(&mut self, by: Identity, now: Instant) -> bool {
-        let since = *self.doubted_since.get_or_insert(now);
-        self.is_supplier(by) || self.is_discredited || now >= since + GRACE || self.setbacks >= MAX_SETBACKS
+        self.doubted_since.get_or_insert(now);
+        self.is_supplier(by) || self.is_forfeit(now)
+    }
+
+    fn is_forfeit(&self, now: Instant) -> bool {
+        self.is_discredited
+            || self.setbacks >= MAX_SETBACKS
+            || self.doubted_since.is_some_and(|since| now >= since + GRACE)
     }
 }
 
@@ -99,13 +128,28 @@ mod tests {
 
     #[test]
     fn a_defender_that_never_finishes_does_not_keep_it_for_ever() {
-        let (mut custody, [supplier, _, doubter], now) = staged();
-        for _ in 0..MAX_SETBACKS {
+        for defend in [Custody::on_advanced, Custody::on_staged] {
+            let (mut custody, [supplier, _, doubter], now) = staged();
+            for _ in 0..MAX_SETBACKS {
+                assert!(!custody.doubt(doubter, now));
+                defend(&mut custody, supplier);
+                custody.on_turn_ended(true);
+                custody.on_turn_ended(true);
+            }
+            assert!(custody.doubt(doubter, now));
+            custody.on_turn_ended(false);
             assert!(!custody.doubt(doubter, now));
-            custody.on_advanced(supplier);
-            custody.on_lead_lost();
-            custody.on_lead_lost();
         }
-        assert!(custody.doubt(doubter, now));
+    }
+
+    #[test]
+    fn one_host_that_disputes_it_does_not_keep_others_from_resuming() {
+        let (mut custody, [first, second, third], start) = staged();
+        let (newcomer, later) = ((IpAddr::from([192, 0, 2, 9]), Uuid::nil()), start + GRACE);
+        custody.on_dispute(second, start);
+        assert!(custody.may_resume(second, start));
+        assert_eq!([second, newcomer].map(|peer| custody.may_resume(peer, later)), [false, true]);
+        [first, third].into_iter().for_each(|peer| custody.on_dispute(peer, start));
+        assert!(!custody.may_resume(newcomer, later));
     }
 }

@@ -16,7 +16,7 @@ use super::custody::{Custody, Identity};
 use super::headers::Headers;
 use super::locate::{self, Kind, Plan, Search, Step};
 use super::orders::{Action, BaseJob, Orders, Outcome, Receipt, Yield};
-use super::patience::{Lag, Leniency, Patience};
+use super::patience::{Lag, Patience};
 use super::{SyncPhase, Tally, World};
 use crate::error::PeerError;
 use crate::transfer::TransferError;
@@ -48,7 +48,7 @@ type Next = Result<Option<Ending>, PeerError>;
 pub(super) struct Lead {
     pub(super) peer: PeerId,
     pub(super) identity: Identity,
-    announced: Header,
+    pub(super) announced: Header,
     phase: Phase,
     searches: u32,
     patience: Patience,
@@ -96,7 +96,7 @@ impl Lead {
     pub(super) fn on_message(&mut self, message: Message, receipt: Receipt, desk: &mut Desk) -> Next {
         match (&mut self.phase, message) {
             (Phase::Locating(search), Message::ChainLocator(locator)) => {
-                match search.on_locator(&locator, desk.world)? {
+                match search.on_locator(&locator, desk.world, desk.custody.may_resume(self.identity, desk.world.now))? {
                     Step::Ask(request) => desk.orders.send(self.peer, request),
                     Step::Found(plan, shared) => return self.follow(plan, shared, desk),
                 }
@@ -138,15 +138,10 @@ impl Lead {
     }
 
     /// Tells why the peer should make way, if another is there. Fails if it is of no use in any case.
-    pub(super) fn on_tick(
-        &mut self,
-        now: Instant,
-        is_busy: bool,
-        leniency: Leniency,
-    ) -> Result<Option<Lag>, PeerError> {
+    pub(super) fn on_tick(&mut self, now: Instant, is_busy: bool, leniency: u32) -> Result<Option<Lag>, PeerError> {
         let elapsed = now.duration_since(std::mem::replace(&mut self.counted_to, now));
         if !is_busy || matches!(&self.phase, Phase::Headers(headers) if headers.is_sidetracked()) {
-            self.patience.wait(elapsed, if self.is_in_transfer() { leniency.factor() } else { 1 });
+            self.patience.wait(elapsed, if self.is_in_transfer() { leniency } else { 1 });
         }
         if let Phase::Base(base) = &mut self.phase {
             base.check_deadline(if is_busy { elapsed } else { Duration::ZERO }, now)?;
@@ -154,7 +149,7 @@ impl Lead {
         if self.patience.is_silent() && !is_busy && !self.awaits_proof() {
             return Err(PeerError::Timeout("the sync to go on"));
         }
-        let is_out_of_time = now >= self.began + WHOLE_TURN * leniency.factor()
+        let is_out_of_time = now >= self.began + WHOLE_TURN * leniency
             || (matches!(self.phase, Phase::Headers(_)) && now >= self.phase_began + HEADERS_TURN);
         Ok(self.patience.is_in_debt().then_some(Lag::InDebt).or(is_out_of_time.then_some(Lag::OutOfTime)))
     }
@@ -178,10 +173,10 @@ impl Lead {
             desk.custody.on_lie(self.identity);
         }
         // All was checked piece by piece, so no other peer could make a refused commit pass.
-        if (is_committing && error.disputes_base())
-            || (is_disputed && desk.custody.doubt(self.identity, desk.world.now))
-        {
+        if is_committing && error.disputes_base() {
             desk.orders.run(self.peer, BaseJob::Discard.into(), None);
+        } else if is_disputed {
+            desk.custody.on_dispute(self.identity, desk.world.now);
         }
         if is_disputed { PeerError::Disputed(Box::new(error)) } else { error }
     }

@@ -55,9 +55,9 @@ pub(super) enum Step {
 }
 
 impl Search {
-    pub(super) fn on_locator(&mut self, locator: &[Hash], world: &World) -> Result<Step, PeerError> {
+    pub(super) fn on_locator(&mut self, locator: &[Hash], world: &World, may_resume: bool) -> Result<Step, PeerError> {
         let (plan, steps_left) = match (self.round.take(), locator) {
-            (None, _) => (Plan::choose(locator, world)?, 2 * locator.len()),
+            (None, _) => (Plan::choose(locator, world, may_resume)?, 2 * locator.len()),
             (Some(_), []) if self.restarts < MAX_RESTARTS => {
                 self.restarts += 1;
                 return Ok(Step::Ask(FIRST_REQUEST));
@@ -88,7 +88,7 @@ impl Search {
 }
 
 impl Plan {
-    fn choose(locator: &[Hash], world: &World) -> Result<Self, PeerError> {
+    fn choose(locator: &[Hash], world: &World, may_resume: bool) -> Result<Self, PeerError> {
         let (Some(&sink), Some(&point)) = (locator.first(), locator.last()) else {
             return Err(PeerError::Malformed("an empty chain locator"));
         };
@@ -98,7 +98,7 @@ impl Plan {
         let is_shared = locator.iter().try_fold(false, |any, hash| live.status(hash).map(|it| any || it.is_some()))?;
         let kind = match world.staging.as_ref().and_then(|staging| staging.snapshot()) {
             _ if is_shared && !is_cut_off => Kind::Plain,
-            Some(staged) if is_above_base(&point, &staged)? => Kind::Resume,
+            Some(staged) if may_resume && is_above_base(&point, &staged)? => Kind::Resume,
             _ if is_cut_off => Kind::CatchUp,
             _ => Kind::Proof,
         };

@@ -14,6 +14,7 @@ mod orders;
 mod patience;
 mod progress;
 mod turns;
+mod watch;
 
 use std::collections::BTreeMap;
 use std::time::Duration;
@@ -36,11 +37,8 @@ use self::turns::Turns;
 use crate::error::PeerError;
 use crate::wire::Message;
 
-/// How long a peer that had nothing for us is left alone.
+/// How long a peer that had nothing for us, or has come back after a failure, is left alone.
 const REST: Duration = Duration::from_secs(15);
-
-/// The most peers that may be thinking about a proof while another has the lead.
-const MAX_PARKED: usize = 2;
 
 /// All that the sync may look at, as of one event.
 pub(crate) struct World {
@@ -106,8 +104,9 @@ impl Sync {
         }
     }
 
-    pub(crate) fn on_joined(&mut self, peer: PeerId, identity: Identity) {
-        self.peers.insert(peer, Acquaintance { identity, announced: None, rests_until: None });
+    pub(crate) fn on_joined(&mut self, peer: PeerId, identity: Identity, now: Instant) {
+        let rests_until = self.is_second_choice(identity).then_some(now + REST);
+        self.peers.insert(peer, Acquaintance { identity, announced: None, rests_until });
         self.turns.on_joined(peer);
     }
 
@@ -144,7 +143,7 @@ impl Sync {
                 self.bodies.on_locator(peer, &locator, world, &mut self.orders);
             }
             message => {
-                self.unpark(peer);
+                self.unpark(peer, world);
                 if matches!(&self.stage, Stage::Leading(lead) if lead.peer == peer) {
                     self.drive(world, |lead, desk| lead.on_message(message, receipt, desk));
                 } else {
@@ -178,16 +177,8 @@ impl Sync {
 
     pub(crate) fn on_tick(&mut self, world: &World) {
         self.watch_lead(world);
-        for lead in &mut self.parked {
-            if let Err(error) = lead.on_tick(world.now, false, self.leniency) {
-                self.orders.dismiss(lead.peer, error);
-            }
-        }
-        for (peer, is_silent) in self.bodies.on_tick(world, &mut self.orders) {
-            if is_silent || self.has_rival(peer, world) {
-                self.orders.dismiss(peer, PeerError::Timeout("bodies"));
-            }
-        }
+        self.watch_parked(world);
+        self.watch_bodies(world);
         for (&peer, known) in &mut self.peers {
             if known.rests_until.take_if(|until| world.now >= *until).is_some() {
                 self.orders.recall(peer, known.announced);
@@ -199,38 +190,6 @@ impl Sync {
         self.proceed(world);
     }
 
-    /// Replaces a lead that is silent or, if another peer has something for us, slow.
-    fn watch_lead(&mut self, world: &World) {
-        let Stage::Leading(lead) = &mut self.stage else { return };
-        let (peer, is_in_transfer) = (lead.peer, lead.is_in_transfer());
-        let (lag, awaits_proof) = match lead.on_tick(world.now, self.orders.is_busy(), self.leniency) {
-            Ok(Some(lag)) => (lag, lead.awaits_proof()),
-            Ok(None) => return,
-            Err(error) => return self.orders.dismiss(peer, error),
-        };
-        if !self.has_rival(peer, world) {
-            return;
-        }
-        if awaits_proof && self.parked.len() < MAX_PARKED {
-            if let Stage::Leading(lead) = std::mem::take(&mut self.stage) {
-                self.parked.push(*lead);
-            }
-            return self.end(peer, false, world);
-        }
-        if is_in_transfer {
-            self.leniency.note(lag);
-        }
-        self.orders.dismiss(peer, PeerError::Timeout("the sync to go on"));
-    }
-
-    /// Whether another peer has announced a block that we lack.
-    fn has_rival(&self, peer: PeerId, world: &World) -> bool {
-        let is_other = |other: PeerId| other != peer && self.parked.iter().all(|lead| lead.peer != other);
-        let announced =
-            self.peers.iter().filter(|(other, _)| is_other(**other)).filter_map(|(_, known)| known.announced);
-        announced.map(|hash| world.live.status(&hash)).any(|status| !matches!(status, Ok(Some(it)) if it.has_body()))
-    }
-
     fn begin(&mut self, peer: PeerId, announced: Header, world: &World) {
         if let Some(known) = self.peers.get(&peer) {
             self.orders.push(Action::Began(peer));
@@ -239,28 +198,10 @@ impl Sync {
         }
     }
 
-    /// Gives the lead back to a parked peer that has begun to answer. A present one has sent nothing of use yet.
-    fn unpark(&mut self, peer: PeerId) {
-        let Some(index) = self.parked.iter().position(|lead| lead.peer == peer) else { return };
-        let lead = Stage::Leading(Box::new(self.parked.remove(index)));
-        if let Stage::Leading(other) = std::mem::replace(&mut self.stage, lead) {
-            self.orders.dismiss(other.peer, PeerError::Timeout("the sync to go on"));
-        }
-    }
-
     fn drive(&mut self, world: &World, event: impl FnOnce(&mut Lead, &mut Desk) -> Result<Option<Ending>, PeerError>) {
         let Stage::Leading(lead) = &mut self.stage else { return };
         let (peer, mut desk) = (lead.peer, Desk { world, orders: &mut self.orders, custody: &mut self.custody });
-        let outcome = event(lead, &mut desk).map_err(|error| lead.blame(error, &mut desk));
-        let has_delivered = match &outcome {
-            Ok(None) => !lead.is_unproven(),
-            Ok(Some(ending)) => matches!(ending, Ending::Bodies(_)),
-            Err(_) => false,
-        };
-        if has_delivered {
-            self.parked.drain(..).for_each(|slow| self.orders.dismiss(slow.peer, PeerError::Timeout("a proof")));
-        }
-        match outcome {
+        match event(lead, &mut desk).map_err(|error| lead.blame(error, &mut desk)) {
             Ok(None) => {}
             Ok(Some(Ending::Bodies(goals))) => {
                 self.bodies.begin(peer, goals);
@@ -303,7 +244,9 @@ impl Sync {
         self.bodies.on_left(peer, &mut self.orders);
         self.stage = match std::mem::take(&mut self.stage) {
             Stage::Leading(lead) if lead.peer == peer => {
-                self.custody.on_lead_lost();
+                if lead.is_in_transfer() {
+                    self.leniency.note_failure(lead.identity.0);
+                }
                 Stage::Draining(lead)
             }
             stage => stage,
@@ -314,7 +257,8 @@ impl Sync {
     fn end(&mut self, lead: PeerId, is_complete: bool, world: &World) {
         self.stage = Stage::Idle;
         self.turns.on_sync_ended(lead, world.now);
-        if is_complete {
+        self.custody.on_turn_ended(world.staging.is_some());
+        if is_complete && world.staging.is_none() {
             self.leniency = Leniency::default();
         }
         self.orders.push(Action::Ended { lead, is_complete });

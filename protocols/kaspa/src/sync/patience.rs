@@ -4,6 +4,8 @@
 //! runs up a debt, which only deliveries pay off. A peer in debt is replaced if another is there. If
 //! none is, a slow peer is better than none, and only silence ends it.
 
+use std::collections::VecDeque;
+use std::net::IpAddr;
 use std::time::Duration;
 
 /// With the pause between two turns, this has a peer replaced within 30 seconds.
@@ -17,6 +19,7 @@ const TIME_PER_BYTE: Duration = Duration::from_micros(8);
 /// So many slow peers in a row double all limits.
 const SLOW_PEERS_PER_DOUBLING: u32 = 4;
 const MAX_DOUBLINGS: u32 = 4;
+const MAX_FAILED_HOSTS: usize = 256;
 
 #[derive(Debug, Default)]
 pub(super) struct Patience {
@@ -34,9 +37,11 @@ pub(super) enum Lag {
 
 /// When peer after peer is too slow with a part of a base, the fault is probably in our own link, and
 /// changing peers only starts the same transfer again.
-#[derive(Debug, Clone, Copy, Default)]
+#[derive(Debug, Default)]
 pub(super) struct Leniency {
     slow_peers: u32,
+    /// Those that have left a transfer unfinished, the latest first. They get none of it while others are there.
+    failed_hosts: VecDeque<IpAddr>,
 }
 
 impl Patience {
@@ -68,7 +73,18 @@ impl Leniency {
         self.slow_peers = self.slow_peers.saturating_add(weight);
     }
 
-    pub(super) fn factor(self) -> u32 {
+    pub(super) fn note_failure(&mut self, host: IpAddr) {
+        if !self.has_failed(host) {
+            self.failed_hosts.push_front(host);
+            self.failed_hosts.truncate(MAX_FAILED_HOSTS);
+        }
+    }
+
+    pub(super) fn has_failed(&self, host: IpAddr) -> bool {
+        self.failed_hosts.contains(&host)
+    }
+
+    pub(super) fn factor(&self) -> u32 {
         1 << (self.slow_peers / SLOW_PEERS_PER_DOUBLING).min(MAX_DOUBLINGS)
     }
 }
@@ -77,7 +93,7 @@ impl Leniency {
 mod tests {
     use super::*;
 
-    fn seconds_until_in_debt(items: u64, bytes: usize, leniency: Leniency) -> Option<u32> {
+    fn seconds_until_in_debt(items: u64, bytes: usize, leniency: &Leniency) -> Option<u32> {
         let mut patience = Patience::default();
         patience.earn(u64::MAX, usize::MAX);
         (1..1000).find(|_| {
@@ -91,7 +107,7 @@ mod tests {
     fn only_a_steady_pace_keeps_a_peer_out_of_debt_and_no_burst_buys_time() {
         let cases = [(0, 0, Some(20)), (50, 0, Some(39)), (100, 0, None), (1, 62_500, Some(39)), (1, 125_000, None)];
         for (items, bytes, expected) in cases {
-            assert_eq!(seconds_until_in_debt(items, bytes, Leniency::default()), expected, "{items}, {bytes}");
+            assert_eq!(seconds_until_in_debt(items, bytes, &Leniency::default()), expected, "{items}, {bytes}");
         }
     }
 
@@ -99,10 +115,10 @@ mod tests {
     fn four_slow_peers_in_a_row_double_the_limits_but_not_without_end() {
         let mut leniency = Leniency::default();
         (0..3).for_each(|_| leniency.note(Lag::InDebt));
-        assert_eq!(seconds_until_in_debt(0, 0, leniency), Some(20));
+        assert_eq!(seconds_until_in_debt(0, 0, &leniency), Some(20));
         leniency.note(Lag::InDebt);
-        assert_eq!([0, 50].map(|items| seconds_until_in_debt(items, 0, leniency)), [Some(40), None]);
+        assert_eq!([0, 50].map(|items| seconds_until_in_debt(items, 0, &leniency)), [Some(40), None]);
         (0..100).for_each(|_| leniency.note(Lag::OutOfTime));
-        assert_eq!(seconds_until_in_debt(0, 0, leniency), Some(320));
+        assert_eq!(seconds_until_in_debt(0, 0, &leniency), Some(320));
     }
 }

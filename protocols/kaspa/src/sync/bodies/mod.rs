@@ -4,6 +4,7 @@
 //! first chunk go to the DAG as they come, and the others wait. A peer that holds up the window while
 //! another has nothing to do loses its chunks to that one.
 
+mod download;
 mod listing;
 mod source;
 mod window;
@@ -16,10 +17,11 @@ use ghostloom_p2p::PeerId;
 use ghostloom_types::{Hash, Transaction};
 use tokio::time::Instant;
 
-use self::listing::Listing;
+use self::download::Download;
 use self::source::{Reach, Source};
 use self::window::Window;
 use super::orders::{Orders, Receipt};
+use super::patience::Patience;
 use super::{SyncPhase, Tally, World, locate};
 use crate::error::PeerError;
 use crate::wire::Message;
@@ -32,6 +34,9 @@ const HAND_OVER: Duration = Duration::from_secs(2);
 /// How long a peer that has lost its chunks is asked only for what nobody else holds.
 const REST: Duration = Duration::from_secs(30);
 
+/// All peers together get so many times the patience of one. They could take turns at stalling.
+const JOINT_PATIENCE: u32 = 3;
+
 /// It outlives a download, because a peer still answers what it was asked.
 #[derive(Default)]
 pub(super) struct Bodies {
@@ -41,28 +46,22 @@ pub(super) struct Bodies {
     counted_to: Option<Instant>,
 }
 
-struct Download {
-    lead: PeerId,
-    /// The blocks to reach, in order.
-    goals: VecDeque<Hash>,
-    /// That of the first goal. It is begun when the DAG is idle, from what that holds.
-    listing: Option<Listing>,
-    imported: u64,
-    total: u64,
-    /// A batch was refused, so those behind it lack their parents through no fault of their senders.
-    is_broken: bool,
-    /// Something has happened that may leave room for a request.
-    has_changed: bool,
-}
-
 impl Bodies {
     pub(super) fn begin(&mut self, lead: PeerId, goals: Vec<Hash>) {
         for (&peer, source) in &mut self.sources {
             source.on_download_begun(peer == lead);
         }
-        let (goals, listing) = (goals.into(), None);
-        self.download =
-            Some(Download { lead, goals, listing, imported: 0, total: 0, is_broken: false, has_changed: true });
+        let (goals, listing, patience) = (goals.into(), None, Patience::default());
+        self.download = Some(Download {
+            lead,
+            goals,
+            listing,
+            imported: 0,
+            total: 0,
+            patience,
+            is_broken: false,
+            has_changed: true,
+        });
     }
 
     pub(super) fn tally(&self) -> Option<Tally> {
@@ -116,13 +115,15 @@ impl Bodies {
     }
 
     pub(super) fn on_imported(&mut self, outcome: Result<(), PeerError>, orders: &mut Orders) {
-        let (Some(download), Some((sender, count))) = (&mut self.download, self.window.on_imported(outcome.is_ok()))
+        let (Some(download), Some((sender, count, bytes))) =
+            (&mut self.download, self.window.on_imported(outcome.is_ok()))
         else {
             return;
         };
         download.has_changed = true;
         let Err(error) = outcome else {
             download.imported += count;
+            download.patience.earn(count, bytes);
             return;
         };
         let lacks_parents = matches!(&error, PeerError::Refused(SubmitError::Refused { cause, .. })
@@ -142,11 +143,25 @@ impl Bodies {
         let senders =
             self.sources.values().filter(|source| source.owes_bodies()).count().try_into().unwrap_or(u32::MAX);
         self.sources.values_mut().for_each(|source| source.on_tick(elapsed, is_busy, senders, world.now));
+        if let Some(download) = self.download.as_mut().filter(|_| !is_busy) {
+            download.patience.wait(elapsed, JOINT_PATIENCE);
+        }
         if !is_busy && let Err(error) = self.hurry(elapsed, world) {
             self.fail(error, orders);
         }
         self.note_change();
         self.sources.iter().filter_map(|(&peer, source)| Some((peer, source.lateness()?))).collect()
+    }
+
+    pub(super) fn is_stalled(&self) -> bool {
+        self.download.as_ref().is_some_and(|download| download.patience.is_in_debt())
+    }
+
+    pub(super) fn give_up(&mut self) {
+        if let Some(download) = &mut self.download {
+            (download.goals, download.listing, download.is_broken) = (VecDeque::new(), None, true);
+        }
+        self.clear();
     }
 
     /// Tells when the download has ended, and whether with all bodies. It has if nobody holds the next one.
@@ -253,44 +268,15 @@ impl Bodies {
 
     /// Gives up on headers that lead nowhere, which is the fault of whoever led us there.
     fn fail(&mut self, error: PeerError, orders: &mut Orders) {
-        if let Some(download) = &mut self.download {
+        if let Some(download) = &self.download {
             orders.dismiss(download.lead, error);
-            (download.goals, download.listing, download.is_broken) = (VecDeque::new(), None, true);
         }
-        self.clear();
+        self.give_up();
     }
 
     fn note_change(&mut self) {
         if let Some(download) = &mut self.download {
             download.has_changed = true;
         }
-    }
-}
-
-impl Download {
-    /// Lists missing bodies until the window is full.
-    fn fill(&mut self, window: &mut Window, world: &World, is_busy: bool) -> Result<(), PeerError> {
-        while let Some(&goal) = self.goals.front() {
-            let listing = match &mut self.listing {
-                Some(listing) => listing,
-                None if is_busy => break,
-                None => {
-                    let listing = Listing::new(goal, &world.live)?;
-                    (self.total, self.is_broken) = (self.total.max(self.imported + listing.estimate), false);
-                    self.listing.insert(listing)
-                }
-            };
-            while let Some(len) = window.room()
-                && let Some((hashes, stretch)) = listing.next_chunk(len, &world.live)?
-            {
-                window.push(hashes, stretch);
-            }
-            if !window.is_empty() || is_busy {
-                break;
-            }
-            self.goals.pop_front();
-            self.listing = None;
-        }
-        Ok(())
     }
 }

@@ -156,14 +156,14 @@ impl Window {
         }
     }
 
-    /// The sender and the length of the batch that the DAG has answered.
-    pub(super) fn on_imported(&mut self, is_valid: bool) -> Option<(PeerId, u64)> {
+    /// The sender, length and bytes of the batch that the DAG has answered.
+    pub(super) fn on_imported(&mut self, is_valid: bool) -> Option<(PeerId, u64, usize)> {
         let (sender, count, bytes) = self.queued.pop_front()?;
         self.queued_bytes -= bytes;
         if is_valid {
             self.mean_bytes = (self.mean_bytes * MAX_CHUNK_BODIES + bytes) / (MAX_CHUNK_BODIES + count);
         }
-        Some((sender, count as u64))
+        Some((sender, count as u64, bytes))
     }
 
     /// Adds the next body of the first chunk to the batch.
