@@ -17,7 +17,8 @@ use super::feed::Form;
 const PLACES: usize = 8;
 /// What is sent in one message is in memory all at once.
 const PLACES_FOR_WHOLE: u32 = 4;
-const TRANSFERS_PER_HOST: usize = 2;
+/// One that is sent whole counts for both, or a single host could take every place.
+const TRANSFERS_PER_HOST: u32 = 2;
 /// A host may start this many transfers at once, which is enough for eight syncs, and then one in each interval.
 const BURST: u32 = 32;
 const INTERVAL: Duration = Duration::from_secs(10);
@@ -50,13 +51,13 @@ impl Desk {
     /// Waits for a turn, but not for ever. Loopback counts as any number of hosts.
     pub(super) async fn turn(&self, ip: IpAddr, form: Form) -> Option<Turn> {
         let turn = async {
+            let (places, share) = if form == Form::Whole { (PLACES_FOR_WHOLE, TRANSFERS_PER_HOST) } else { (1, 1) };
             let mut of_host = None;
             if !ip.is_loopback() {
                 let (transfers, due_at) = self.book(ip, Instant::now());
                 sleep_until(due_at).await;
-                of_host = Some(transfers.acquire_owned().await.ok()?);
+                of_host = Some(transfers.acquire_many_owned(share).await.ok()?);
             }
-            let places = if form == Form::Whole { PLACES_FOR_WHOLE } else { 1 };
             Some(Turn { _places: Arc::clone(&self.places).acquire_many_owned(places).await.ok()?, _of_host: of_host })
         };
         timeout(MAX_WAIT, turn).await.ok()?
@@ -65,7 +66,7 @@ impl Desk {
     fn book(&self, ip: IpAddr, now: Instant) -> (Arc<Semaphore>, Instant) {
         let mut hosts = self.hosts.lock();
         hosts.retain(|_, host| host.paid_up_at > now || Arc::strong_count(&host.transfers) > 1);
-        let new = || Host { transfers: Arc::new(Semaphore::new(TRANSFERS_PER_HOST)), paid_up_at: now };
+        let new = || Host { transfers: Arc::new(Semaphore::new(TRANSFERS_PER_HOST as usize)), paid_up_at: now };
         let host = hosts.entry(host_of(ip)).or_insert_with(new);
         // A request that is turned away adds no debt.
         let debt = (host.paid_up_at.duration_since(now) + INTERVAL).min(INTERVAL * (BURST + 1) + MAX_WAIT);
@@ -94,6 +95,7 @@ mod tests {
             ("2001:db8::2", Form::Chunks, true),
             ("2001:db8::3", Form::Chunks, false),
             ("192.0.2.1", Form::Whole, true),
+            ("192.0.2.1", Form::Chunks, false),
             ("192.0.2.2", Form::Whole, false),
             ("127.0.0.1", Form::Chunks, true),
             ("192.0.2.2", Form::Chunks, true),

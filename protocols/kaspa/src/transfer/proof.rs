@@ -15,7 +15,8 @@ use crate::wire::Message;
 
 const WHAT: &str = "the proof";
 const MAX_BYTES: usize = 1 << 30;
-const ALLOWANCE: Duration = Duration::from_secs(900);
+/// kaspad allows 600 seconds for the first message, and then 900 for the rest.
+const ALLOWANCE: Duration = Duration::from_secs(1500);
 
 #[derive(Debug)]
 pub(crate) struct ProofCollector {
