@@ -47,12 +47,13 @@ fn hide_unless_shown(option: clap::Arg) -> clap::Arg {
 }
 
 pub(crate) fn export(Args { file, node }: Args) -> anyhow::Result<()> {
-    let settings = start(&node)?;
+    let mut display = Display::new(Unit::Items);
+    let settings = start(&node, &display)?;
     // Opening the DAG would make an empty one.
     drop(FolderLock::acquire(&settings.data_dir())?);
     let exported = with_dag(&settings, async |dag, runtime| {
         let export = Export::prepare(dag, runtime).await?.may_overwrite(settings.assume_yes);
-        let (path, mut display) = (file.clone(), Display::new(Unit::Items));
+        let path = file.clone();
         runtime.blocking(move || export.write(&path, |progress| display.show(progress))).await.map_err(|error| {
             let advice = if matches!(error, ExportError::Exists(_)) { "; add --yes to replace it" } else { "" };
             anyhow!("{error}{advice}")
@@ -68,7 +69,8 @@ pub(crate) fn export(Args { file, node }: Args) -> anyhow::Result<()> {
 }
 
 pub(crate) fn import(Args { file, node }: Args) -> anyhow::Result<()> {
-    let mut settings = start(&node)?;
+    let mut display = Display::new(Unit::Bytes);
+    let mut settings = start(&node, &display)?;
     let import = Import::open(&file).map_err(|error| refusal(&file, &error))?.may_replace(settings.assume_yes);
     // The folder records its parameters, so no node runs on these without being given them.
     let network = import.params().network;
@@ -79,7 +81,6 @@ pub(crate) fn import(Args { file, node }: Args) -> anyhow::Result<()> {
     }
     import.check_params(&settings.params).map_err(|error| refusal(&file, &error))?;
     let outcome = with_dag(&settings, async |dag, runtime| {
-        let mut display = Display::new(Unit::Bytes);
         let imported = import.run(dag, runtime, move |progress| display.show(progress)).await;
         let (dag, state) = (dag.snapshot(), dag.snapshot().state().clone());
         let sink = format!("the sink is {} at blue score {}", state.sink.hash, state.sink.blue_score);
@@ -95,9 +96,9 @@ pub(crate) fn import(Args { file, node }: Args) -> anyhow::Result<()> {
     Ok(writeln!(std::io::stdout(), "{outcome}")?)
 }
 
-fn start(node: &ghostloom::config::Args) -> anyhow::Result<Settings> {
+fn start(node: &ghostloom::config::Args, display: &Display) -> anyhow::Result<Settings> {
     let settings = node.resolve(std::env::vars_os())?.settings;
-    logging::start(&settings.log.filter)?;
+    logging::start_above(display.bar(), &settings.log.filter)?;
     run::raise_file_limit();
     Ok(settings)
 }

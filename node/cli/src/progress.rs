@@ -1,6 +1,5 @@
 //! Shows how far an export or an import has come: a bar on a terminal, and else a log line now and then.
 
-use std::io::IsTerminal;
 use std::time::{Duration, Instant};
 
 use ghostloom::kaspa::archive::{Part, Progress};
@@ -28,9 +27,15 @@ pub(crate) struct Display {
 
 impl Display {
     pub(crate) fn new(unit: Unit) -> Self {
-        let target =
-            if std::io::stderr().is_terminal() { ProgressDrawTarget::stderr() } else { ProgressDrawTarget::hidden() };
-        Self { bar: ProgressBar::with_draw_target(None, target), unit, part: None, logged_at: Instant::now() }
+        let bar = ProgressBar::with_draw_target(None, ProgressDrawTarget::stderr());
+        // Out of sight until there is something to show.
+        bar.finish_and_clear();
+        Self { bar, unit, part: None, logged_at: Instant::now() }
+    }
+
+    /// For the log, which has to make way for it.
+    pub(crate) fn bar(&self) -> ProgressBar {
+        self.bar.clone()
     }
 
     pub(crate) fn show(&mut self, progress: Progress) {
@@ -52,12 +57,12 @@ impl Display {
             (Unit::Items, Some(_)) => "{msg:12} {wide_bar} {human_pos} of {human_len}, {per_sec:0}, {eta} left",
             (Unit::Items, None) => "{msg:12} {spinner} {human_pos}, {per_sec:0}",
         };
-        if self.unit == Unit::Items {
-            self.bar.reset();
-        }
         self.bar.set_style(ProgressStyle::with_template(template).unwrap_or_else(|_| ProgressStyle::default_bar()));
         total.map_or_else(|| self.bar.unset_length(), |total| self.bar.set_length(total));
         self.bar.set_message(part.to_string());
+        if self.unit == Unit::Items || self.bar.is_finished() {
+            self.bar.reset();
+        }
         // Checking a proof or a UTXO set reads nothing for a while.
         self.bar.enable_steady_tick(TICK_INTERVAL);
     }
