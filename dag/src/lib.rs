@@ -63,9 +63,9 @@ pub use ledger::{AcceptedTransaction, ScriptCounts, UtxoDiff};
 pub use pruning::Hold;
 pub use reader::{
     BlockAcceptance, BlockSummary, ChainPath, DagState, ExportCursor, Funded, Funding, LaneProof, MAX_PAGE_ITEMS,
-    Mergeset, Page, Paged, Pending, QueryError, RecentSpan, SettledTransaction, Snapshot, Span, Transfer,
+    Mergeset, Page, Paged, Pending, QueryError, RecentSpan, SettledTransaction, Snapshot, Span, Transfer, Verified,
 };
 pub use rules::sequencing::lane_key;
 pub use status::BlockStatus;
-pub use store::{FolderLock, OpenError, Retention, StoreError, StoreOptions, erase};
+pub use store::{BackupError, FolderLock, OpenError, Retention, StoreError, StoreOptions, back_up, erase};
 pub use totals::Totals;

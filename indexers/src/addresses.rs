@@ -9,6 +9,7 @@ use ghostloom_types::{Address, Hash, ScriptClass, ScriptPublicKey, TransactionId
 
 use crate::indexer::{Result, failed};
 use crate::rows::{decode, encode};
+use crate::verify::{Tally, ensure, for_each_chain_block};
 use crate::{ChainBlock, Index, IndexState, IndexView, Indexer, Rows};
 
 /// Followed by a standard script and a [`Place`]. Holds an id and the amounts received and sent.
@@ -16,6 +17,8 @@ use crate::{ChainBlock, Index, IndexState, IndexView, Indexer, Rows};
 const ITEM: u8 = b'h';
 /// Followed by a blue score. Holds the chain block that has it.
 const CHAIN: u8 = b'c';
+
+const PLACE_BYTES: usize = 12;
 
 /// The running address index. Clones share it.
 #[derive(Debug, Clone)]
@@ -154,6 +157,23 @@ impl Indexer for AddressIndexer {
     fn chain_block_removed(&mut self, rows: &mut Rows, dag: &Snapshot, block: &Hash) -> Result {
         for_each_row(dag, block, |key, _| rows.delete(key))
     }
+}
+
+/// Checks that the rows are exactly those of the chain above the retention root.
+pub(crate) fn verify(view: &IndexView) -> Result {
+    let ([mut due, mut stored], dag) = (<[Tally; 2]>::default(), view.dag());
+    for_each_chain_block(dag, |block| for_each_row(dag, block, |key, value| due.add((key, value), 1)))?;
+    // The root has rows only if the index is older than it.
+    let root = view.complete_since().blue_score;
+    for row in view.scan(&[]) {
+        let (key, value) = row?;
+        let is_roots = match key.split_first() {
+            Some((&ITEM, rest)) => Place::from_key(&rest[rest.len().saturating_sub(PLACE_BYTES)..])?.blue_score == root,
+            _ => key == chain_key(root),
+        };
+        stored.add((&key[..], &value[..]), (!is_roots).into());
+    }
+    ensure(due == stored, AddressIndexer::NAME, "its histories")
 }
 
 /// Visits the rows that stand for a chain block.

@@ -86,7 +86,7 @@ pub(crate) fn check_name(name: &str) -> Result<(), NameError> {
 }
 
 /// The indexes that have a database, in order.
-fn stored_names(data_dir: &Path) -> io::Result<Vec<String>> {
+pub(crate) fn stored_names(data_dir: &Path) -> io::Result<Vec<String>> {
     let mut names = Vec::new();
     for entry in entries(&data_dir.join(INDEXES))? {
         let name = entry.file_name().into_string().ok().filter(|name| check_name(name).is_ok());

@@ -1,6 +1,7 @@
 //! All the indexes of one node.
 
-use std::fmt;
+use std::path::Path;
+use std::{fmt, io};
 
 use futures::future::BoxFuture;
 use futures::{FutureExt, TryFutureExt};
@@ -8,13 +9,13 @@ use ghostloom_dag::{Dag, StoreOptions};
 use ghostloom_runtime::{Lifeline, Runtime};
 
 use crate::addresses::AddressIndexer;
-use crate::folder::check_name;
+use crate::folder::{check_name, stored_names};
 use crate::indexer::Result;
 use crate::transactions::TransactionIndexer;
 use crate::utxos::UtxoIndexer;
 use crate::{
-    AcceptanceIndex, AddressIndex, Index, IndexError, IndexState, Indexer, NameError, TransactionIndex, UtxoIndex,
-    acceptance,
+    AcceptanceIndex, AddressIndex, Index, IndexError, IndexState, IndexView, Indexer, NameError, TransactionIndex,
+    UtxoIndex, acceptance, addresses, transactions, utxos,
 };
 
 /// The indexes to start. The default is none.
@@ -44,6 +45,13 @@ pub struct Indexes {
 }
 
 impl IndexPlan {
+    /// The built-in indexes that have rows in a data folder.
+    pub fn stored_in(data_dir: &Path) -> io::Result<Self> {
+        let stored = stored_names(data_dir)?;
+        let [utxos, transactions, addresses, _] = Indexes::BUILT_IN.map(|name| stored.iter().any(|it| it == name));
+        Ok(Self { utxos, transactions, addresses, ..Self::default() })
+    }
+
     /// Adds an index of one's own.
     pub fn add<I: Indexer>(&mut self, indexer: I) {
         self.custom.push((I::NAME, Box::new(|starter| starter.start(indexer))));
@@ -124,6 +132,24 @@ impl Indexes {
         ];
         let all = built_in.into_iter().flatten().chain(&self.custom);
         futures::future::try_join_all(all.map(|index| index.caught_up().map_ok(drop))).await.map(drop)
+    }
+
+    /// Waits for each built-in index that has rows to catch up, and checks them against the DAG. Returns their names.
+    ///
+    /// It reads all those rows and all blocks, on the calling thread and in flat memory.
+    pub async fn verify(&self) -> Result<Vec<&'static str>> {
+        type Check = fn(&IndexView) -> Result;
+        let checks: [(_, Check); 3] = [
+            (self.utxos.as_ref().map(|index| &index.0), utxos::verify),
+            (self.transactions.as_ref().map(|index| &index.0), transactions::verify),
+            (self.addresses.as_ref().map(|index| &index.0), addresses::verify),
+        ];
+        let mut names = Vec::new();
+        for (index, check) in checks.into_iter().filter_map(|(index, check)| Some((index?, check))) {
+            check(&index.caught_up().await?)?;
+            names.push(index.name());
+        }
+        Ok(names)
     }
 
     /// The name and state of each index that is on, the built-in ones first.

@@ -62,6 +62,7 @@ mod manager;
 mod rows;
 mod transactions;
 mod utxos;
+mod verify;
 
 pub use acceptance::{AcceptanceIndex, AcceptanceView};
 pub use addresses::{AddressIndex, AddressView, HistoryCursor, HistoryItem};

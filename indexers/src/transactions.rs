@@ -10,12 +10,13 @@
 //! A block beside the retention root can have a lower blue score and still be merged above it. So rows
 //! outlast the root by the merge depth, and a block that is merged from deeper gets its rows anew.
 
-use ghostloom_dag::{BlockSummary, QueryError, Snapshot, Span};
+use ghostloom_dag::{BlockSummary, QueryError, SettledTransaction, Snapshot, Span};
 use ghostloom_types::{Hash, Transaction, TransactionId};
 
 use crate::chain_block::StoredChainBlock;
 use crate::indexer::{Result, failed};
 use crate::rows::{decode, encode};
+use crate::verify::{Tally, ensure, for_each_chain_block};
 use crate::{ChainBlock, Index, IndexState, IndexView, Indexer, Rows};
 
 /// Followed by the start of an id, a block's number and a position in that block. Holds a span.
@@ -154,9 +155,7 @@ impl Indexer for TransactionIndexer {
             if merged.blue_score.saturating_add(merge_depth(dag)) < accepting_block.blue_score {
                 put_copies(rows, dag, &merged.hash, until)?;
             }
-            let merge: Merge =
-                (accepting_block.stored(), accepted.iter().map(|settled| (settled.index, settled.fee())).collect());
-            rows.put_until(&merge_key(&merged.hash), &encode(&merge)?, until);
+            rows.put_until(&merge_key(&merged.hash), &encode(&merge_of(accepting_block, accepted))?, until);
         }
         Ok(())
     }
@@ -167,6 +166,54 @@ impl Indexer for TransactionIndexer {
         }
         Ok(())
     }
+}
+
+/// Checks that acceptance is exactly that of the chain above the retention root, and that every transaction
+/// of every block beside or above the root can be found.
+pub(crate) fn verify(view: &IndexView) -> Result {
+    let ([mut due, mut stored], dag, root) = (<[Tally; 2]>::default(), view.dag(), view.complete_since());
+    for_each_chain_block(dag, |block| {
+        let accepting_block = ChainBlock::find(dag, block)?;
+        for accepted in dag.accepted_transactions(block)?.chunk_by(|a, b| a.block.hash == b.block.hash) {
+            due.add((accepted[0].block.hash.as_bytes().to_vec(), merge_of(accepting_block, accepted)), 1);
+        }
+        Ok(())
+    })?;
+    for row in view.scan(&[MERGE]) {
+        let (merged, value) = row?;
+        let merge: Merge = decode(&value)?;
+        let is_above_root = ChainBlock::from_stored(merge.0).blue_score > root.blue_score;
+        stored.add((merged, merge), is_above_root.into());
+    }
+    ensure(due == stored, TransactionIndexer::NAME, "what was accepted")?;
+
+    for position in dag.first_arrival()..dag.arrival_count() {
+        let Some(block) = dag.arrivals(position, 1)?.pop() else { continue };
+        let has_expired = dag.summary(&block)?.blue_score.saturating_add(merge_depth(dag)) < root.blue_score;
+        if !has_expired && !dag.is_ancestor(&block, &root.hash)? {
+            verify_copies(&TransactionView(view.clone()), &block)?;
+        }
+    }
+    Ok(())
+}
+
+fn verify_copies(view: &TransactionView, block: &Hash) -> Result {
+    for ((transaction, span), position) in view.dag().transactions_with_spans(block)?.into_iter().zip(0_u32..) {
+        let (id, mut is_found) = (transaction.id(), false);
+        for row in view.0.scan(&copy_prefix(&id)) {
+            let (place, stored_span) = row?;
+            let (number, stored_position): (u64, u32) = decode(&place)?;
+            let is_alike =
+                stored_position == position && decode::<(u32, u32)>(&stored_span)? == (span.offset, span.len);
+            is_found |= is_alike && view.block(number)? == *block;
+        }
+        ensure(is_found, TransactionIndexer::NAME, format_args!("transaction {id} of block {block}"))?;
+    }
+    Ok(())
+}
+
+fn merge_of(accepting_block: ChainBlock, accepted: &[SettledTransaction]) -> Merge {
+    (accepting_block.stored(), accepted.iter().map(|settled| (settled.index, settled.fee())).collect())
 }
 
 fn put_copies(rows: &mut Rows, dag: &Snapshot, block: &Hash, until: u64) -> Result {

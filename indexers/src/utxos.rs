@@ -5,11 +5,12 @@
 
 use std::ops::ControlFlow;
 
-use ghostloom_dag::{Paged, Snapshot};
+use ghostloom_dag::{ExportCursor, MAX_PAGE_ITEMS, Paged, Snapshot};
 use ghostloom_types::{Address, Hash, Outpoint, ScriptClass, ScriptPublicKey, UtxoEntry};
 use itertools::Itertools;
 
 use crate::indexer::{Result, failed};
+use crate::verify::{Tally, ensure};
 use crate::{Index, IndexState, IndexView, Indexer, Rows};
 
 /// Followed by a standard script and an outpoint. A script's first byte fixes its length, so none
@@ -134,6 +135,30 @@ impl Indexer for UtxoIndexer {
         let diff = dag.utxo_diff(block)?;
         apply(rows, &diff.added(), &diff.removed())
     }
+}
+
+/// Checks that the rows are exactly those of the sink's UTXO set.
+pub(crate) fn verify(view: &IndexView) -> Result {
+    let ([mut due, mut stored], dag) = (<[Tally; 2]>::default(), view.dag());
+    let mut next = Some(ExportCursor::start(dag.state().sink.hash));
+    while let Some(cursor) = next {
+        let page = dag.export_utxos(&cursor, MAX_PAGE_ITEMS)?;
+        for (outpoint, entry) in &page.items {
+            due.add(SUPPLY.to_vec(), entry.amount);
+            if entry.script_public_key.class() != ScriptClass::NonStandard {
+                due.add(key(BALANCE, &entry.script_public_key), entry.amount);
+                due.add((entry_key(outpoint, entry), entry_value(entry)), 1);
+            }
+        }
+        next = page.next;
+    }
+    for row in view.scan(&[]) {
+        match row? {
+            (key, value) if key.starts_with(&[ENTRY]) => stored.add((key, value), 1),
+            (key, sum) => stored.add(key, adjusted(Some(sum), 0)?),
+        }
+    }
+    ensure(due == stored, UtxoIndexer::NAME, "its outputs or their sums")
 }
 
 type Entries<'a> = [(&'a Outpoint, &'a UtxoEntry)];

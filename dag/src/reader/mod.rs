@@ -9,6 +9,7 @@ mod ledger;
 mod paged;
 mod pending;
 mod transactions;
+mod verify;
 mod walks;
 
 use std::fmt;
@@ -24,6 +25,7 @@ use self::paged::page_size;
 pub use self::paged::{MAX_PAGE_ITEMS, Paged};
 pub use self::pending::{Funded, Funding, Pending};
 pub use self::transactions::{SettledTransaction, Span, Transfer};
+pub use self::verify::Verified;
 pub use self::walks::{ChainPath, Page};
 use crate::consensus::{Consensus, Head, VirtualBlock};
 use crate::graph::{BlockId, Node};

@@ -208,6 +208,8 @@ impl View for Frozen {
 fn failed(error: rocksdb::Error) -> StoreError {
     match error.kind() {
         rocksdb::ErrorKind::Corruption => StoreError::Damaged(error.into_string()),
+        // RocksDB's bindings give the kind of an I/O error only in its text.
+        _ if error.as_ref().contains("No space left on device") => StoreError::DiskFull(error.into_string()),
         _ => StoreError::Database(error.into_string()),
     }
 }

@@ -16,7 +16,7 @@ use super::{StoreError, StoreOptions, generations};
 const FORMAT: u32 = 1;
 
 pub(super) const DATABASE: &str = "dag";
-const LABEL: &str = "ghostloom.json";
+pub(super) const LABEL: &str = "ghostloom.json";
 const UNFINISHED_LABEL: &str = "ghostloom.json.new";
 /// What owes nothing to the DAG, and so outlasts it: the node's name, its peers' debts, and what the
 /// root of a mounted volume has.
@@ -60,12 +60,25 @@ fn describe_wal(wal_dir: &Option<PathBuf>) -> String {
 }
 
 #[derive(Serialize, Deserialize)]
-struct Label {
+pub(super) struct Label {
     format: u32,
     network: Network,
     /// Opening with the log elsewhere would silently lose the commits that only it holds.
-    wal_dir: Option<PathBuf>,
+    pub(super) wal_dir: Option<PathBuf>,
     params: serde_json::Map<String, serde_json::Value>,
+}
+
+impl Label {
+    /// That of a folder which may be in use. One that is missing, not ours or of a newer format is refused.
+    pub(super) fn of(path: &Path) -> Result<Self, OpenError> {
+        let text = if path.try_exists().map_err(io_error(path))? { read_label(path)? } else { None };
+        Self::parse(path, &text.ok_or_else(|| OpenError::Missing { path: path.to_owned() })?)
+    }
+
+    fn parse(path: &Path, text: &[u8]) -> Result<Self, OpenError> {
+        check_format(path, text)?;
+        serde_json::from_slice(text).map_err(label_error(path))
+    }
 }
 
 /// Keeps nodes out of a data folder until it is dropped.
@@ -78,13 +91,7 @@ impl FolderLock {
     /// Locks the folder of a stopped node, to work on what is kept beside the DAG. One that is missing, in
     /// use, not ours or of a newer format is refused untouched.
     pub fn acquire(path: &Path) -> Result<Self, OpenError> {
-        let missing = || OpenError::Missing { path: path.to_owned() };
-        if !path.try_exists().map_err(io_error(path))? {
-            return Err(missing());
-        }
-        let held = lock(path)?;
-        check_format(path, &read_label(path)?.ok_or_else(missing)?)?;
-        Ok(held)
+        Label::of(path).and_then(|_| lock(path))
     }
 }
 
@@ -158,7 +165,7 @@ fn read_label(path: &Path) -> Result<Option<Vec<u8>>, OpenError> {
     Ok(None)
 }
 
-fn write_label(path: &Path, label: &Label) -> io::Result<()> {
+pub(super) fn write_label(path: &Path, label: &Label) -> io::Result<()> {
     let mut file = File::create(path.join(UNFINISHED_LABEL))?;
     file.write_all(&serde_json::to_vec_pretty(label)?)?;
     file.sync_all()?;
@@ -180,8 +187,7 @@ fn check_format(path: &Path, text: &[u8]) -> Result<(), OpenError> {
 }
 
 fn compare(path: &Path, text: &[u8], ours: Label) -> Result<(), OpenError> {
-    check_format(path, text)?;
-    let found: Label = serde_json::from_slice(text).map_err(label_error(path))?;
+    let found = Label::parse(path, text)?;
     let path = path.to_owned();
     if found.network != ours.network {
         return Err(OpenError::OtherNetwork { path, found: found.network, expected: ours.network });

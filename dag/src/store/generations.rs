@@ -113,8 +113,13 @@ pub(super) fn remove_logs(options: &StoreOptions) -> io::Result<()> {
     numbers.into_iter().try_for_each(|number| remove_if_there(&wal_dir_of(wal_dir, number)))
 }
 
-fn wal_dir_of(parent: &Path, number: u64) -> PathBuf {
+pub(super) fn wal_dir_of(parent: &Path, number: u64) -> PathBuf {
     parent.join(format!("ghostloom-dag-{number}"))
+}
+
+/// The number of the database in service under `root`, as it is now.
+pub(super) fn live_number(root: &Path) -> Result<u64, OpenError> {
+    read_live(root, &numbers_in(root).map_err(folder::io_error(root))?)
 }
 
 /// Every other database is about to be removed, so an answer that cannot be right is an error.
@@ -142,7 +147,7 @@ fn numbers_in(root: &Path) -> io::Result<Vec<u64>> {
     Ok(numbers)
 }
 
-fn remove_if_there(path: &Path) -> io::Result<()> {
+pub(super) fn remove_if_there(path: &Path) -> io::Result<()> {
     fs::remove_dir_all(path).or_else(|error| if error.kind() == ErrorKind::NotFound { Ok(()) } else { Err(error) })
 }
 

@@ -4,6 +4,7 @@
 //! holds a valid state. A commit reaches the operating system before it returns: it survives a
 //! kill, and after a power cut the store is an earlier valid state. Readers use a [`Frozen`] view.
 
+mod backup;
 mod cache;
 mod codec;
 mod database;
@@ -18,6 +19,7 @@ use std::sync::Arc;
 
 use ghostloom_types::{Hash, Header};
 
+pub use self::backup::{BackupError, back_up};
 pub(crate) use self::cache::SlotCache;
 pub(crate) use self::codec::{Codec, record, stored_as};
 pub(crate) use self::database::{Database, Frozen};
@@ -38,8 +40,10 @@ use crate::graph::{BlockId, Node};
 pub enum StoreError {
     #[error("the database failed: {0}")]
     Database(String),
-    #[error("the database is damaged ({0}); start again with an empty data folder")]
+    #[error("the database is damaged ({0}); restore a backup, or start with --reset-db to sync again")]
     Damaged(String),
+    #[error("the disk is full ({0}); free some space and start again, no acknowledged block is lost")]
+    DiskFull(String),
     #[error("that part of the history has been pruned")]
     Pruned,
 }

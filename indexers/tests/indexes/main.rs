@@ -11,5 +11,6 @@ mod pruning;
 mod rebase;
 mod site;
 mod transcript;
+mod verifying;
 
 use {ghostloom_dag as dag, ghostloom_types as types};
