@@ -10,7 +10,7 @@ use ghostloom_kaspa::{Kaspa, KaspaOptions};
 use ghostloom_mempool::{Mempool, MempoolOptions};
 use ghostloom_p2p::TooManyDials;
 use ghostloom_rpc::NodeParts;
-use ghostloom_runtime::Runtime;
+use ghostloom_runtime::{Lifeline, Runtime};
 
 use crate::node::Parts;
 use crate::servers::Servers;
@@ -21,6 +21,7 @@ use crate::{Context, Node, bridge, indexes, network, summary};
 #[must_use]
 pub struct NodeBuilder {
     runtime: Option<Runtime>,
+    lifeline: Lifeline,
     pub(crate) network: network::Wanted,
     pub(crate) indexes: indexes::Wanted,
 }
@@ -50,12 +51,18 @@ impl NodeBuilder {
         Self { runtime: Some(runtime), ..self }
     }
 
+    /// Ties the node to this lifeline, through which any task can stop it, fail it or learn of its failure.
+    pub fn lifeline(self, lifeline: Lifeline) -> Self {
+        Self { lifeline, ..self }
+    }
+
     /// Starts the node. When this returns, it is listening and its DAG is open.
     ///
     /// If the settings ask for a reset, the data folder is emptied without a question. An archive is opened
     /// in another mode, and so pruned, only with `assume_yes`; otherwise that is [`OpenError::Archive`].
     pub async fn start(self, settings: Settings) -> Result<Node, StartError> {
         let mut parts = Parts::default();
+        parts.lifeline = self.lifeline.clone();
         let started = self.start_parts(&settings, &mut parts).await;
         // A node that started has taken its parts along.
         parts.stop().await;

@@ -5,15 +5,13 @@
 use std::io::Write;
 use std::path::{Path, PathBuf};
 
-use anyhow::{Context, anyhow, bail};
-use ghostloom::Settings;
-use ghostloom::dag::{BlockStatus, Dag, FolderLock, OpenError, StoreOptions};
+use anyhow::anyhow;
+use ghostloom::dag::{BlockStatus, FolderLock};
 use ghostloom::kaspa::archive::{Export, ExportError, Import, ImportError, Imported};
-use ghostloom::runtime::{Lifeline, Runtime};
 use indicatif::HumanBytes;
 
+use crate::offline::{start, with_dag};
 use crate::progress::{Display, Unit};
-use crate::{logging, run};
 
 /// The node's options that matter here. The others are taken too, so that a node's command line can
 /// be reused, but help leaves them out.
@@ -48,7 +46,7 @@ fn hide_unless_shown(option: clap::Arg) -> clap::Arg {
 
 pub(crate) fn export(Args { file, node }: Args) -> anyhow::Result<()> {
     let mut display = Display::new(Unit::Items);
-    let settings = start(&node, &display)?;
+    let settings = start(&node, display.bar())?;
     // Opening the DAG would make an empty one.
     drop(FolderLock::acquire(&settings.data_dir())?);
     let exported = with_dag(&settings, async |dag, runtime| {
@@ -70,7 +68,7 @@ pub(crate) fn export(Args { file, node }: Args) -> anyhow::Result<()> {
 
 pub(crate) fn import(Args { file, node }: Args) -> anyhow::Result<()> {
     let mut display = Display::new(Unit::Bytes);
-    let mut settings = start(&node, &display)?;
+    let mut settings = start(&node, display.bar())?;
     let import = Import::open(&file).map_err(|error| refusal(&file, &error))?.may_replace(settings.assume_yes);
     // The folder records its parameters, so no node runs on these without being given them.
     let network = import.params().network;
@@ -94,37 +92,6 @@ pub(crate) fn import(Args { file, node }: Args) -> anyhow::Result<()> {
         Ok(format!("{}; {sink}", describe(&imported)))
     })?;
     Ok(writeln!(std::io::stdout(), "{outcome}")?)
-}
-
-fn start(node: &ghostloom::config::Args, display: &Display) -> anyhow::Result<Settings> {
-    let settings = node.resolve(std::env::vars_os())?.settings;
-    logging::start_above(display.bar(), &settings.log.filter)?;
-    run::raise_file_limit();
-    Ok(settings)
-}
-
-/// Opens the DAG alone, with no peers, servers or indexes. Indexes catch up when the node next starts.
-fn with_dag<T>(settings: &Settings, work: impl AsyncFnOnce(&Dag, &Runtime) -> anyhow::Result<T>) -> anyhow::Result<T> {
-    let executor = tokio::runtime::Builder::new_current_thread().enable_all().build();
-    let (runtime, lifeline) = (Runtime::system().context("cannot start threads")?, Lifeline::default());
-    let mut store: StoreOptions = ghostloom::store_options(settings);
-    // Here --yes is about the file, and must not turn an archival folder into a pruned one.
-    store.may_prune_archive = false;
-    executor.context("cannot start threads")?.block_on(async {
-        let (dag, ended) = match Dag::open(settings.params.clone(), store, &runtime, &lifeline).await {
-            Err(OpenError::Archive { .. }) => {
-                bail!("{:?} belongs to an archival node; add --archival", settings.data_dir())
-            }
-            opened => opened?,
-        };
-        let outcome = tokio::select! {
-            outcome = work(&dag, &runtime) => outcome,
-            () = lifeline.stopping() => Err(anyhow!("the DAG has stopped")),
-        };
-        lifeline.stop();
-        ended.await;
-        lifeline.fault().map_or(outcome, |fault| Err(fault.into()))
-    })
 }
 
 fn refusal(file: &Path, error: &ImportError) -> anyhow::Error {

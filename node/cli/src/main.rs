@@ -7,11 +7,13 @@ mod history;
 mod logging;
 mod mine;
 mod miner;
+mod offline;
 mod progress;
 mod remote;
 mod rpc;
 mod run;
 mod signals;
+mod sim;
 mod sync_bar;
 
 use std::io::Write;
@@ -36,7 +38,7 @@ struct Cli {
 enum Command {
     /// Run the stratum bridge against a Ghostloom or kaspad node
     Bridge(Box<bridge::Args>),
-    /// Work on the data folder of a stopped node
+    /// Back up or verify a data folder, or drop an index from it
     Db(Box<db::Args>),
     /// Write the blocks of a stopped node to a file
     Export(Box<history::Args>),
@@ -46,6 +48,8 @@ enum Command {
     Mine(Box<mine::Args>),
     /// Call a method of a running node
     Rpc(Box<rpc::Args>),
+    /// Simulate a network of nodes, and check that they agree
+    Sim(Box<sim::Args>),
 }
 
 impl Command {
@@ -57,6 +61,7 @@ impl Command {
             Self::Import(args) => history::import(*args),
             Self::Mine(args) => mine::main(*args),
             Self::Rpc(args) => rpc::main(*args),
+            Self::Sim(args) => sim::main(&args),
         }
     }
 }

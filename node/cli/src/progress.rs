@@ -1,4 +1,4 @@
-//! Shows how far an export or an import has come: a bar on a terminal, and else a log line now and then.
+//! Shows how far a subcommand has come: a bar on a terminal, and for an export or an import else a log line.
 
 use std::time::{Duration, Instant};
 
@@ -88,4 +88,20 @@ impl Drop for Display {
     fn drop(&mut self) {
         self.bar.finish_and_clear();
     }
+}
+
+/// A bar for work that is measured only as a share of the whole. It stays out of sight until it is shown.
+pub(crate) fn share_bar(message: &'static str) -> ProgressBar {
+    let style = ProgressStyle::with_template("{msg:12} {wide_bar} {percent}%, {eta} left");
+    let bar = ProgressBar::with_draw_target(None, ProgressDrawTarget::stderr());
+    bar.finish_and_clear();
+    bar.with_style(style.unwrap_or_else(|_| ProgressStyle::default_bar())).with_message(message)
+}
+
+pub(crate) fn show_share(bar: &ProgressBar, done: u64, whole: u64) {
+    if bar.is_finished() {
+        bar.reset();
+    }
+    bar.set_length(whole);
+    bar.set_position(done);
 }

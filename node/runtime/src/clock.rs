@@ -1,5 +1,7 @@
 //! The wall clock.
 
+use std::sync::Arc;
+use std::sync::atomic::{AtomicI64, Ordering};
 use std::time::{Duration, SystemTime};
 
 use tokio::time::Instant;
@@ -9,17 +11,23 @@ use tokio::time::Instant;
 pub struct Clock {
     /// A Unix time in milliseconds and the instant that stands for it; none for the system clock.
     anchor: Option<(u64, Instant)>,
+    skew_ms: Arc<AtomicI64>,
 }
 
 impl Clock {
     /// The operating system's clock.
     pub fn system() -> Self {
-        Self { anchor: None }
+        Self { anchor: None, skew_ms: Arc::default() }
     }
 
     /// A clock that shows `unix_ms` now and then follows tokio's time, also when that is paused.
     pub fn starting_at(unix_ms: u64) -> Self {
-        Self { anchor: Some((unix_ms, Instant::now())) }
+        Self { anchor: Some((unix_ms, Instant::now())), skew_ms: Arc::default() }
+    }
+
+    /// Makes this clock and its clones show a time that is so far ahead of the true one, or behind it.
+    pub fn skew(&self, ahead_ms: i64) {
+        self.skew_ms.store(ahead_ms, Ordering::Relaxed);
     }
 
     /// Milliseconds since 1970.
@@ -28,6 +36,7 @@ impl Clock {
             Some((unix_ms, instant)) => (unix_ms, instant.elapsed()),
             None => (0, SystemTime::UNIX_EPOCH.elapsed().unwrap_or(Duration::ZERO)),
         };
-        base_ms.saturating_add(elapsed.as_millis().try_into().unwrap_or(u64::MAX))
+        let true_ms = base_ms.saturating_add(elapsed.as_millis().try_into().unwrap_or(u64::MAX));
+        true_ms.saturating_add_signed(self.skew_ms.load(Ordering::Relaxed))
     }
 }

@@ -1,6 +1,9 @@
-//! `ghostloom export` and `ghostloom import`, as an operator meets them.
+//! Moving, copying and checking what a node has stored, as an operator does.
 #![expect(clippy::unwrap_used, reason = "a test fails by panicking")]
 
 mod archives;
+mod backups;
+mod damage;
 mod dumps;
+mod fixture;
 mod site;

@@ -8,7 +8,7 @@ use flate2::Compression;
 use flate2::write::GzEncoder;
 use ghostloom::dag::{Dag, Submission};
 use ghostloom::runtime::{Lifeline, Runtime};
-use ghostloom::types::{Block, Hash, Network, Params, ScriptPublicKey};
+use ghostloom::types::{Address, Block, Hash, Network, Params, ScriptPublicKey};
 use ghostloom::{Settings, store_options};
 use tempfile::TempDir;
 
@@ -26,6 +26,18 @@ pub(crate) type State = (Hash, Hash, Vec<Hash>, Hash);
 
 pub(crate) fn params() -> Params {
     Network::Devnet.params().with_overrides(RULES).unwrap()
+}
+
+/// Adds rounds of two parallel blocks, and gives them.
+pub(crate) async fn mine(dag: &Dag, rounds: u64) -> Vec<Block> {
+    let (mut mined, miner) = (Vec::new(), Address::for_redeem_script(Network::Devnet, &[]).to_script());
+    for _ in 0..rounds {
+        let time_ms = 1_700_000_000_000 + dag.snapshot().state().virtual_daa_score * 100;
+        let blocks = [0, 1].map(|name| dag.snapshot().template(miner.clone(), vec![name], time_ms).unwrap());
+        assert_eq!(dag.enqueue(blocks.clone().map(Submission::Block).into()).await.await, Ok(2));
+        mined.extend(blocks);
+    }
+    mined
 }
 
 pub(crate) fn gzip(bytes: &[u8]) -> Vec<u8> {
@@ -65,19 +77,26 @@ impl Site {
         self.bare(&format!("{words} --devnet --override-params-file=rules.json"))
     }
 
-    /// Adds rounds of two parallel blocks, and gives them.
     pub(crate) fn mine(&self, appdir: &str, rounds: u64) -> Vec<Block> {
-        self.with_dag(appdir, async |dag| {
-            let mut mined = Vec::new();
-            for _ in 0..rounds {
-                let time_ms = 1_700_000_000_000 + dag.snapshot().state().virtual_daa_score * 100;
-                let template = |name| dag.snapshot().template(ScriptPublicKey::default(), vec![name], time_ms).unwrap();
-                let blocks = [0, 1].map(template);
-                assert_eq!(dag.enqueue(blocks.clone().map(Submission::Block).into()).await.await, Ok(2));
-                mined.extend(blocks);
-            }
-            mined
-        })
+        self.with_dag(appdir, async |dag| mine(dag, rounds).await)
+    }
+
+    /// Those of a node that listens nowhere, and keeps every index.
+    pub(crate) fn settings(&self, appdir: &str) -> Settings {
+        let mut settings = Settings::new(Network::Devnet, self.path(appdir));
+        (settings.params, settings.rpc.listen, settings.p2p.listen) = (params(), None, None);
+        (settings.p2p.target_peers, settings.native.target_peers) = (0, 0);
+        (settings.indexes.utxos, settings.indexes.addresses) = (true, true);
+        settings
+    }
+
+    /// The blue score up to which `db verify` finds a folder and all its indexes sound.
+    #[track_caller]
+    pub(crate) fn verify(&self, appdir: &str) -> u64 {
+        let command = self.ghostloom(&format!("db verify --appdir={appdir}"));
+        let said = succeeds(command, "sompi; utxoindex, txindex, addrindex");
+        let (_, rest) = said.lines().last().unwrap().split_once("at blue score ").unwrap();
+        rest.split_once(':').unwrap().0.parse().unwrap()
     }
 
     pub(crate) fn state(&self, appdir: &str) -> State {
