@@ -14,6 +14,8 @@ mod rpc;
 mod run;
 mod signals;
 mod sim;
+#[cfg(test)]
+mod surface;
 mod sync_bar;
 
 use std::io::Write;
