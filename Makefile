@@ -6,8 +6,9 @@ TARGET := $(or $(CARGO_TARGET_DIR),target)
 CARGO := scripts/cargo
 JS := integration-tests/js
 PYTHON := integration-tests/python/run
+SCRIPT_DIFF := --locked --manifest-path tools/script-diff/Cargo.toml --target-dir $(TARGET)/script-diff
 
-.PHONY: run build test test-clients lint interop bench bench-indexes bench-sync
+.PHONY: run build test test-clients lint soak interop bench bench-indexes bench-sync
 
 run:
 	$(CARGO) run --locked --release --bin ghostloom -- --dev
@@ -47,9 +48,18 @@ lint: $(JS)/node_modules/.package-lock.json
 	cargo fmt --all --check
 	$(CARGO) clippy --locked --workspace --all-targets -- -D warnings
 	RUSTDOCFLAGS="-D warnings" $(CARGO) doc --locked --workspace --no-deps
+	cargo fmt --check --manifest-path tools/script-diff/Cargo.toml
+	cargo clippy $(SCRIPT_DIFF) -- -D warnings
 	shellcheck scripts/* .ci/run $(PYTHON)
 	npm --prefix $(JS) run lint
 	$(PYTHON) lint
+
+# The full disk is a small tmpfs in a mount namespace, which takes Linux and unshare.
+soak: build
+	$(TARGET)/release/ghostloom sim --random 1000
+	$(CONFORM) crash $(TARGET)/release/ghostloom --kills 200 --flags="--txindex --addrindex --acceptanceindex"
+	$(CARGO) test --locked --workspace --test history -- --ignored a_full_disk
+	cargo run $(SCRIPT_DIFF)
 
 # These two need kaspad 2.1.0 on the PATH: cargo install --locked kaspad@2.1.0
 # The second also needs its bridge: cargo install --locked kaspa-stratum-bridge@2.1.0

@@ -2,11 +2,12 @@
 
 use std::fs;
 use std::path::{Path, PathBuf};
+use std::process::Command;
 
 use ghostloom::Node;
 use ghostloom::dag::back_up;
 
-use crate::site::{Site, fails, mine};
+use crate::site::{Site, fails, mine, succeeds};
 
 const REMEDY: [&str; 2] = ["the database is damaged", "restore a backup, or start with --reset-db"];
 
@@ -69,4 +70,34 @@ fn a_corrupt_or_missing_table_is_found_and_the_remedy_is_named() {
         }
         fails(site.ghostloom(&format!("db verify --appdir={name}")), &REMEDY);
     }
+}
+
+#[test]
+#[ignore = "it needs a mount namespace"]
+fn a_full_disk_stops_an_import_with_the_remedy_and_loses_nothing() {
+    let site = Site::new();
+    site.mine("source", 45);
+    succeeds(site.ghostloom("export blocks --appdir=source"), "exported");
+    let steps = r#"
+        ghostloom() { "$0" "$@" --devnet --override-params-file=rules.json; }
+        mkdir disk && mount -t tmpfs -o size=16m tmpfs disk || exit
+        for spare in 0 16 48 96 160; do
+            rm -rf disk/*
+            head -c "$((16384 - spare))k" /dev/zero > disk/ballast
+            ghostloom import blocks --appdir=disk/node 2>&1 | tail -n 1
+            rm disk/ballast
+            ghostloom import blocks --appdir=disk/node > /dev/null && ghostloom db verify --appdir=disk/node || exit
+        done"#;
+    let mut command = Command::new("unshare");
+    command
+        .args(["--map-root-user", "--mount", "sh", "-c", steps, env!("CARGO_BIN_EXE_ghostloom")])
+        .current_dir(site.path(""));
+    let said = succeeds(command, "sound");
+    let (stops, sound): (Vec<_>, Vec<_>) = said.lines().partition(|line| line.starts_with("error"));
+    assert!(stops.iter().all(|line| line.contains("No space left on device")), "{said}");
+    assert!(stops.iter().filter(|line| line.contains("free some space and start again")).count() >= 2, "{said}");
+    assert_eq!(
+        sound.iter().filter(|line| line.contains(&format!("sound up to sink {}", site.state("source").0))).count(),
+        5
+    );
 }
