@@ -47,6 +47,7 @@ pub(crate) const MISBEHAVIOURS: [(&str, Misbehaviour); 6] = [
     ("withholding", Misbehaviour::Withholding),
 ];
 
+const QUOTED_CHARS: usize = 80;
 const MAX_DURATION: Duration = Duration::from_hours(24);
 
 impl Script {
@@ -54,12 +55,14 @@ impl Script {
     pub fn from_toml(text: &str) -> Result<Self, Failure> {
         let line_at = |offset: usize| 1 + text.bytes().take(offset).filter(|&byte| byte == b'\n').count();
         let table = DeTable::parse(text).map_err(|error| {
-            Failure::Scenario(format!(
-                "line {}: {}",
-                line_at(error.span().map_or(0, |span| span.start)),
-                error.message()
-            ))
+            // The line is quoted because the fault may be one that an editor hides, such as a no-break space.
+            let line = line_at(error.span().map_or(0, |span| span.start));
+            let quote: String = text.lines().nth(line - 1).unwrap_or_default().chars().take(QUOTED_CHARS).collect();
+            Failure::Scenario(format!("line {line}: {}: {quote:?}", error.message()))
         })?;
+        if table.get_ref().is_empty() {
+            return Err(Failure::Scenario("there is no key in it".to_owned()));
+        }
         let mut script = Self::default();
         for (key, value) in table.get_ref() {
             let (key, is_list) = (&**key.get_ref(), LISTS.contains(&&**key.get_ref()));
@@ -218,6 +221,8 @@ mod tests {
             ("nodes = [2]", "found a TOML array"),
             ("nodes = 0x10", "a whole decimal number"),
             ("nodes = 2\nnodes = 3", "line 2: duplicate key"),
+            ("nodes\u{a0}= 2", r#""nodes\u{a0}= 2""#),
+            ("# nodes = 2", "there is no key in it"),
             ("delay = 50", "with its unit"),
             ("duration = \"2days\"", "up to a day"),
             ("bandwidth = 0", "from 1 to"),
