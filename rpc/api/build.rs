@@ -31,11 +31,13 @@ fn main() -> Result<(), Box<dyn Error>> {
     let out = PathBuf::from(env::var("OUT_DIR")?);
     fs::write(out.join("descriptors.bin"), compiler.encode_file_descriptor_set())?;
 
-    let mut builder = tonic_prost_build::configure();
+    let mut builder = tonic_prost_build::configure().codec_path("crate::codec::Codec");
     for path in BOXED_PAYLOADS {
         builder = builder.boxed(format!(".protowire.{path}"));
     }
-    builder.compile_fds(compiler.file_descriptor_set())?;
+    let mut messages = tonic_prost_build::Config::new();
+    messages.enable_type_names();
+    builder.compile_fds_with_config(compiler.file_descriptor_set(), messages)?;
 
     let table = envelope_table(&compiler.descriptor_pool())?;
     Ok(fs::write(out.join("envelope_table.rs"), table)?)

@@ -18,6 +18,7 @@ use hyper_util::service::TowerToHyperService;
 use tokio::io::{AsyncRead, AsyncWrite};
 use tokio::sync::watch;
 use tokio::time::timeout;
+use tokio_io_timeout::TimeoutWriter;
 
 use crate::api::ApiError;
 use crate::listener::Tasks;
@@ -27,6 +28,9 @@ const IDLE_TIMEOUT: Duration = Duration::from_secs(30);
 
 /// How long a request that crossed the notice of closing has to arrive.
 const CLOSING_TIMEOUT: Duration = Duration::from_secs(5);
+
+/// How long a client may leave its socket unread. Pings do not cover that: HTTP/2 would wait for ever to say goodbye.
+pub(crate) const WRITE_TIMEOUT: Duration = Duration::from_secs(60);
 
 const BODY_TIMEOUT: Duration = Duration::from_secs(30);
 
@@ -58,7 +62,9 @@ pub(crate) async fn serve(
         let busy = Busy::new(&counter);
         routes.call(request).map(|response| Ok::<_, Infallible>(holding(response?, busy)))
     });
-    let mut connection = pin!(http.serve_connection(TokioIo::new(socket), service));
+    let mut socket = TimeoutWriter::new(socket);
+    socket.set_timeout(Some(WRITE_TIMEOUT));
+    let mut connection = pin!(http.serve_connection(TokioIo::new(Box::pin(socket)), service));
     let closing = idle(under_way.clone(), IDLE_TIMEOUT);
     let ended = tokio::select! {
         biased;
@@ -199,6 +205,18 @@ mod tests {
         let (head, body) = answer.split_once("\r\n\r\n").unwrap();
         assert!(head.contains(&format!("content-length: {LARGE_BYTES}")), "{head}");
         assert_eq!(body.len(), LARGE_BYTES);
+    }
+
+    #[tokio::test(start_paused = true)]
+    async fn a_client_that_stops_reading_its_http2_socket_loses_it() {
+        let mut client = large_answers(Builder::http2_only);
+        // The preface, empty settings, and the head of `GET http://…/`, which ends stream 1.
+        let request = b"PRI * HTTP/2.0\r\n\r\nSM\r\n\r\n\0\0\0\x04\0\0\0\0\0\0\0\x03\x01\x05\0\0\0\x01\x82\x86\x84";
+        client.write_all(request).await.unwrap();
+        for (wait, is_open) in [(WRITE_TIMEOUT - Duration::from_secs(1), true), (Duration::from_secs(2), false)] {
+            sleep(wait).await;
+            assert_eq!(client.write_all(&[0]).await.is_ok(), is_open);
+        }
     }
 
     #[tokio::test(start_paused = true)]

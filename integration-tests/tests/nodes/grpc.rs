@@ -144,3 +144,24 @@ async fn a_client_in_the_process_needs_no_port_and_learns_that_the_node_has_stop
     })
     .await;
 }
+
+#[tokio::test]
+async fn a_small_request_cannot_unfold_into_endless_lists() {
+    let (node, _client, _folder) = start(|_| {}).await;
+    let block = |count| proto::SubmitBlockRequestMessage {
+        block: Some(proto::Block { transactions: vec![Default::default(); count], ..Default::default() }),
+        ..Default::default()
+    };
+    let scores = |count| proto::GetDaaScoreTimestampEstimateRequestMessage { daa_scores: vec![1; count] };
+    let cases: [(RequestPayload, bool); 4] = [
+        (block(65_536).into(), true),
+        (block(65_537).into(), false),
+        (scores(65_535).into(), true),
+        (scores(65_537).into(), false),
+    ];
+    for (number, (request, is_answered)) in cases.into_iter().enumerate() {
+        let refusal = exchange(&node, vec![Some(request)]).await.remove(0).err();
+        let expected = (!is_answered).then_some("the request has more than 65536 items in its lists");
+        assert_eq!(refusal.as_ref().map(tonic::Status::message), expected, "case {number}");
+    }
+}

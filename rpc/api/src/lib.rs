@@ -30,6 +30,7 @@
 
 mod client;
 mod code;
+mod codec;
 mod convert;
 mod envelope;
 pub mod json;

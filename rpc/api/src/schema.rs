@@ -2,7 +2,7 @@
 
 use std::sync::LazyLock;
 
-use prost_reflect::{DescriptorPool, DynamicMessage, MethodDescriptor, SerializeOptions};
+use prost_reflect::{DescriptorPool, DynamicMessage, MessageDescriptor, MethodDescriptor, SerializeOptions};
 
 /// The encoded `FileDescriptorSet`, with its comments.
 pub const DESCRIPTORS: &[u8] = include_bytes!(concat!(env!("OUT_DIR"), "/descriptors.bin"));
@@ -16,6 +16,11 @@ static POOL: LazyLock<DescriptorPool> =
 /// The methods of a service, in the order of the schema.
 pub fn methods(service: &str) -> impl Iterator<Item = MethodDescriptor> + use<> {
     POOL.get_service_by_name(service).into_iter().flat_map(|service| service.methods().collect::<Vec<_>>())
+}
+
+/// The message with this full name, if some method takes it.
+pub(crate) fn request(name: &str) -> Option<MessageDescriptor> {
+    POOL.services().find_map(|service| service.methods().map(|it| it.input()).find(|input| input.full_name() == name))
 }
 
 /// A generated message, whose full name is `name`, as data.

@@ -241,3 +241,24 @@ async fn a_failed_connection_names_its_cause() {
     let error = Client::connect(address).await.unwrap_err().to_string();
     assert!(error.starts_with(&format!("cannot reach a node at {address}: ")) && error.contains("refused"), "{error}");
 }
+
+#[tokio::test]
+async fn details_that_are_not_base64_do_not_hide_a_failure() {
+    for is_in_trailers in [false, true] {
+        let listener = tokio::net::TcpListener::bind(ANY_PORT).await.unwrap();
+        let address = listener.local_addr().unwrap();
+        spawn(async move {
+            let mut connection = h2::server::handshake(listener.accept().await.unwrap().0).await.unwrap();
+            while let Some(Ok((_request, mut respond))) = connection.accept().await {
+                let pairs = [("grpc-status", "2"), ("grpc-message", "broken"), ("grpc-status-details-bin", "!")];
+                let status = pairs.map(|(name, value)| (name.parse().unwrap(), value.parse().unwrap()));
+                let (mut head, mut trailers) = (http::Response::new(()), http::HeaderMap::new());
+                if is_in_trailers { &mut trailers } else { head.headers_mut() }
+                    .extend::<[(http::HeaderName, _); 3]>(status);
+                respond.send_response(head, false).unwrap().send_trailers(trailers).unwrap();
+            }
+        });
+        let failure = async { Client::connect(address).await?.sink().await }.await.unwrap_err();
+        assert!(failure.to_string().contains("broken"), "{failure}");
+    }
+}

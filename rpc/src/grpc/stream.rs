@@ -2,7 +2,7 @@
 //!
 //! Requests of one method are answered one at a time and in order, which clients without ids depend
 //! on. Different methods run side by side. When too much is waiting, the stream is not read: a
-//! sender is slowed down and never refused.
+//! sender is slowed down. Only h2 may refuse it then, if it piles up thousands of tiny frames.
 
 use std::collections::BTreeMap;
 use std::sync::Arc;

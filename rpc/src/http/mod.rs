@@ -12,7 +12,6 @@ mod shapes;
 use std::io;
 use std::net::SocketAddr;
 use std::sync::{Arc, OnceLock};
-use std::time::Duration;
 
 use axum::body::Bytes;
 use axum::extract::rejection::RawPathParamsRejection;
@@ -28,7 +27,6 @@ use ghostloom_runtime::Lifeline;
 use hyper_util::server::conn::auto::Builder;
 use prost::Message;
 use prost_reflect::MethodDescriptor;
-use tokio_io_timeout::TimeoutWriter;
 
 use self::parameters::Asked;
 use crate::api::{ApiError, ROUTES, Reply, Result, Route};
@@ -40,9 +38,6 @@ const SPARE_CONNECTIONS: usize = 256;
 
 /// The request line and headers together. A URL may take half.
 const MAX_HEAD_BYTES: usize = 128 << 10;
-
-/// How long a client may leave its answer unread.
-const WRITE_TIMEOUT: Duration = Duration::from_secs(60);
 
 /// Larger messages are translated away from the async threads. For smaller ones the trip costs more.
 const MAX_INLINE_BYTES: usize = 32 << 10;
@@ -82,10 +77,9 @@ impl HttpServer {
 }
 
 async fn serve_connection(socket: Socket, tasks: Tasks, routes: Router) {
-    let (mut socket, mut http) = (TimeoutWriter::new(socket), Builder::new(tasks).http1_only());
-    socket.set_timeout(Some(WRITE_TIMEOUT));
+    let mut http = Builder::new(tasks).http1_only();
     http.http1().max_buf_size(MAX_HEAD_BYTES);
-    connection::serve(Box::pin(socket), http, routes).await;
+    connection::serve(socket, http, routes).await;
 }
 
 fn routes(service: Arc<Service>) -> Router {
@@ -179,6 +173,6 @@ mod tests {
         let ((mut client, socket), started) = (tokio::io::duplex(1024), Instant::now());
         client.write_all(b"GET / HTTP/1.1\r\n\r\n").await.unwrap();
         serve_connection(Box::new(socket), Tasks::new(Lifeline::default()), routes).await;
-        assert_eq!(started.elapsed(), WRITE_TIMEOUT);
+        assert_eq!(started.elapsed(), connection::WRITE_TIMEOUT);
     }
 }

@@ -15,6 +15,7 @@ use tonic::Streaming;
 use tonic::codec::CompressionEncoding;
 use tonic::transport::Channel;
 
+use super::connector::transport;
 use super::{ClientError, Credentials, MAX_RESPONSE_BYTES};
 use crate::proto::rpc_client::RpcClient;
 use crate::proto::{KaspadRequest, KaspadResponse, RequestPayload, ResponsePayload};
@@ -42,7 +43,7 @@ struct Calls {
 
 impl Connection {
     pub(super) async fn open(channel: Channel, credentials: Credentials) -> Result<Self, ClientError> {
-        let mut stub = RpcClient::with_interceptor(channel, credentials)
+        let mut stub = RpcClient::new(transport(channel, credentials))
             .accept_compressed(CompressionEncoding::Gzip)
             .max_decoding_message_size(MAX_RESPONSE_BYTES);
         let (requests, outbox) = mpsc::channel(MAX_PENDING);

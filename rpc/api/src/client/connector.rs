@@ -5,13 +5,17 @@ use std::str::FromStr;
 use std::time::Duration;
 use std::{fmt, io};
 
+use http_body_util::BodyExt;
 use hyper_util::rt::TokioIo;
 use tokio::io::DuplexStream;
 use tokio::sync::mpsc;
+use tonic::Status;
+use tonic::body::Body;
 use tonic::metadata::AsciiMetadataValue;
 use tonic::service::Interceptor;
 use tonic::service::interceptor::InterceptedService;
 use tonic::transport::{Certificate, Channel, ClientTlsConfig, Endpoint, Uri};
+use tower::util::MapResponse;
 
 use super::error::root_cause;
 use super::{Client, ClientError, DEFAULT_TIMEOUT, MAX_RESPONSE_BYTES};
@@ -61,7 +65,9 @@ enum Roots {
 pub struct Credentials(Option<AsciiMetadataValue>);
 
 /// A connection that presents a [`Connector`]'s token. Any client that tonic generates can use it.
-pub type Transport = InterceptedService<Channel, Credentials>;
+pub type Transport = InterceptedService<MapResponse<Channel, fn(Reply) -> Reply>, Credentials>;
+
+type Reply = http::Response<Body>;
 
 /// Why a text does not describe a way to a node.
 #[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
@@ -112,7 +118,7 @@ impl Connector {
 
     /// Connects for any other service of the port, such as health.
     pub async fn transport(&self) -> Result<Transport, ClientError> {
-        Ok(Transport::new(self.channel().await?, self.credentials.clone()))
+        Ok(transport(self.channel().await?, self.credentials.clone()))
     }
 
     async fn channel(&self) -> Result<Channel, ClientError> {
@@ -122,6 +128,21 @@ impl Connector {
         };
         channel.map_err(|error| ClientError::Unreachable { address: self.to_string(), cause: root_cause(&error) })
     }
+}
+
+pub(super) fn transport(channel: Channel, credentials: Credentials) -> Transport {
+    Transport::new(MapResponse::new(channel, without_details), credentials)
+}
+
+/// tonic panics on the details of a status if they are not base64, and a node sends none that we read.
+fn without_details(mut reply: Reply) -> Reply {
+    reply.headers_mut().remove(Status::GRPC_STATUS_DETAILS);
+    reply.map(|body| {
+        Body::new(body.map_frame(|mut frame| {
+            frame.trailers_mut().map(|trailers| trailers.remove(Status::GRPC_STATUS_DETAILS));
+            frame
+        }))
+    })
 }
 
 async fn dial(authority: &str, roots: Option<&Roots>) -> Result<Channel, tonic::transport::Error> {
@@ -188,7 +209,7 @@ impl fmt::Display for Connector {
 }
 
 impl Interceptor for Credentials {
-    fn call(&mut self, mut request: tonic::Request<()>) -> Result<tonic::Request<()>, tonic::Status> {
+    fn call(&mut self, mut request: tonic::Request<()>) -> Result<tonic::Request<()>, Status> {
         if let Some(header) = &self.0 {
             request.metadata_mut().insert("authorization", header.clone());
         }
