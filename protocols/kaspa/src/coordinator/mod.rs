@@ -144,7 +144,8 @@ impl Coordinator {
         let dag = self.shared.dag.snapshot();
         let (state, now_ms) = (dag.state(), self.shared.runtime.clock().now_ms());
         let scores = (state.best_header.daa_score, state.virtual_daa_score);
-        let is_slow = self.pace.sample(scores, now_ms.saturating_sub(state.finality_point.timestamp_ms), dag.params());
+        let age_ms = now_ms.saturating_sub(state.finality_point.timestamp_ms);
+        let is_slow = self.pace.sample(scores, age_ms, dag.params(), Instant::now());
         self.shared.network_is_slow.store(is_slow, Ordering::Relaxed);
     }
 }
