@@ -32,6 +32,10 @@ pub(crate) fn start_above(bar: ProgressBar, filter: &str) -> anyhow::Result<LogF
     if targets.default_level().is_none() {
         targets = targets.with_default(LevelFilter::INFO);
     }
+    // It logs an error for each bad frame and reads on, so any peer could fill the disk.
+    if !targets.iter().any(|(target, _)| target.starts_with("yamux")) {
+        targets = targets.with_target("yamux", LevelFilter::OFF);
+    }
     let files = LogFiles::default();
     let console = fmt::layer().with_target(false).with_ansi(io::stdout().is_terminal()).log_internal_errors(false);
     let console = console.with_writer(move || Console(bar.clone()));
