@@ -69,7 +69,9 @@ impl Dag {
             environment,
         };
         let actor = DagActor { writer, queue: VecDeque::new(), lifeline: dag.environment.lifeline.clone(), _tripwire };
-        context.spawn(pruning::run(dag.clone()).into_actor(&actor));
+        if !options.is_inspected {
+            context.spawn(pruning::run(dag.clone()).into_actor(&actor));
+        }
         context.run(actor);
         Ok(dag)
     }

@@ -14,7 +14,10 @@ pub(crate) struct LedgerStore(DB);
 impl LedgerStore {
     pub(crate) fn open(path: &Path) -> io::Result<Self> {
         let mut options = Options::default();
-        options.create_if_missing(true);
+        // A database that has lost only its file CURRENT would be emptied.
+        let mut files = std::fs::read_dir(path).into_iter().flatten().flatten().map(|entry| entry.path());
+        options
+            .create_if_missing(!files.any(|file| file.extension().is_some_and(|kind| kind == "sst" || kind == "log")));
         options.set_write_buffer_size(WRITE_BUFFER_BYTES);
         options.set_max_file_opening_threads(1);
         options.set_keep_log_file_num(2);

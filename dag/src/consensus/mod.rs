@@ -112,7 +112,8 @@ impl Consensus {
             install_genesis(&mut draft, environment)?;
         }
         let mut consensus = Self::load(draft, environment)?;
-        let is_archive = options.retention == Retention::Everything;
+        let is_archive =
+            if options.is_inspected { consensus.head.is_archive } else { options.retention == Retention::Everything };
         if consensus.head.is_archive && !is_archive && !options.may_prune_archive {
             return Err(OpenError::Archive { path: options.path });
         }

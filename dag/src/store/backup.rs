@@ -14,11 +14,10 @@ use std::io::{self, ErrorKind, Read};
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
+use super::OpenError;
 use super::folder::{self, DATABASE, LABEL, Label};
-use super::{OpenError, generations};
+use super::generations::{self, CURRENT};
 
-/// Names the manifest of a RocksDB.
-const CURRENT: &str = "CURRENT";
 /// A manifest changes at most a few times a second, and opening the files takes milliseconds.
 const TRIES: u32 = 200;
 const PAUSE: Duration = Duration::from_millis(20);

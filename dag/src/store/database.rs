@@ -26,8 +26,15 @@ pub(crate) struct Database {
 
 impl Database {
     pub(crate) fn open(generation: Generation) -> Result<Self> {
+        generation.check_whole()?;
         let mut options = Options::default();
         options.create_if_missing(true);
+        // Otherwise only the log keeps the columns in step, and that may be on a disk which is lost.
+        options.set_atomic_flush(true);
+        if generation.all.options.is_inspected {
+            // By default RocksDB drops a damaged record with all after it, and says nothing.
+            options.set_wal_recovery_mode(rocksdb::DBRecoveryMode::TolerateCorruptedTailRecords);
+        }
         options.create_missing_column_families(true);
         options.set_max_open_files(512);
         options.set_keep_log_file_num(2);

@@ -17,6 +17,8 @@ use super::folder::{self, FolderLock};
 use super::{OpenError, Result, StoreError, StoreOptions};
 
 const LIVE: &str = "live";
+/// Names the manifest of a RocksDB.
+pub(super) const CURRENT: &str = "CURRENT";
 /// Marks the database of an archival node that a new base has replaced. It is left for the operator.
 const KEPT: &str = "KEPT";
 
@@ -74,6 +76,23 @@ impl Generation {
 
     pub(super) fn wal_dir(&self) -> Option<PathBuf> {
         self.all.options.wal_dir.as_ref().map(|dir| wal_dir_of(dir, self.number))
+    }
+
+    /// Without [`CURRENT`], RocksDB would begin anew: it would delete the tables, and take any log for its own.
+    pub(super) fn check_whole(&self) -> Result<()> {
+        let has_data = |folder: &Path| {
+            let mut paths = fs::read_dir(folder).into_iter().flatten().flatten().map(|entry| entry.path());
+            paths.any(|path| path.extension().is_some_and(|kind| kind == "sst" || kind == "log"))
+        };
+        let (path, foreign_log) = (self.path(), self.wal_dir().filter(|dir| has_data(dir)));
+        match foreign_log {
+            _ if path.join(CURRENT).exists() => Ok(()),
+            _ if has_data(&path) => Err(StoreError::Damaged(format!("{path:?} has lost its file {CURRENT}"))),
+            Some(dir) => Err(StoreError::Database(format!(
+                "{dir:?} holds the log of another data folder; give each its own, or delete it if that one is gone"
+            ))),
+            None => Ok(()),
+        }
     }
 
     pub(crate) fn set_wanted(&self, is_wanted: bool) {

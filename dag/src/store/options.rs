@@ -19,6 +19,9 @@ pub struct StoreOptions {
     pub retention: Retention,
     /// Whether a folder that has kept [`Retention::Everything`] may be opened with less, and so be pruned.
     pub may_prune_archive: bool,
+    /// Whether the folder is opened only to be looked at. Nothing is pruned then, whatever the retention, and
+    /// damage in the write-ahead log is an error where a node would go back to the state before it.
+    pub is_inspected: bool,
 }
 
 /// How much history a node keeps. None fetches any from below the pruning point that it started at.
@@ -38,7 +41,15 @@ impl StoreOptions {
     /// The default settings for a data folder.
     pub fn new(path: impl Into<PathBuf>) -> Self {
         let (wal_dir, cache_bytes, retention) = Default::default();
-        Self { path: path.into(), wal_dir, ram_scale: 1.0, cache_bytes, retention, may_prune_archive: false }
+        Self {
+            path: path.into(),
+            wal_dir,
+            ram_scale: 1.0,
+            cache_bytes,
+            retention,
+            may_prune_archive: false,
+            is_inspected: false,
+        }
     }
 
     #[expect(clippy::cast_possible_truncation, clippy::cast_sign_loss, reason = "a cache size need not be exact")]

@@ -38,7 +38,7 @@ enum Action {
         /// txindex, addrindex, acceptanceindex, utxoindex, or the name of an index of your own
         name: String,
     },
-    /// Recompute the commitments and indexes of a stopped node, or of a backup. Give it the node's options
+    /// Recompute the commitments and indexes of a stopped node, or of a backup
     Verify,
 }
 
@@ -68,12 +68,13 @@ fn backup(settings: &Settings, appdir: &Path) -> anyhow::Result<String> {
 }
 
 fn verify(settings: &Settings, bar: ProgressBar) -> anyhow::Result<String> {
-    let store = ghostloom::store_options(settings);
+    let mut store = ghostloom::store_options(settings);
+    store.is_inspected = true;
     // Opening the DAG would make an empty one.
     drop(FolderLock::acquire(&store.path)?);
     let plan = IndexPlan::stored_in(&store.path).context("cannot list the indexes")?;
-    offline::with_dag(settings, async |dag, runtime| {
-        let (_nothing_is_pruned, snapshot) = (dag.hold_history(), dag.snapshot());
+    offline::with_dag(settings, store.clone(), async |dag, runtime| {
+        let snapshot = dag.snapshot();
         let verified = snapshot.verify(|done, steps| progress::show_share(&bar, done, steps));
         bar.finish_and_clear();
         let Verified { blocks, chain_blocks, utxos, supply, .. } = verified?;

@@ -8,6 +8,7 @@ use std::path::{Path, PathBuf};
 use anyhow::anyhow;
 use ghostloom::dag::{BlockStatus, FolderLock};
 use ghostloom::kaspa::archive::{Export, ExportError, Import, ImportError, Imported};
+use ghostloom::store_options;
 use indicatif::HumanBytes;
 
 use crate::offline::{start, with_dag};
@@ -49,7 +50,7 @@ pub(crate) fn export(Args { file, node }: Args) -> anyhow::Result<()> {
     let settings = start(&node, display.bar())?;
     // Opening the DAG would make an empty one.
     drop(FolderLock::acquire(&settings.data_dir())?);
-    let exported = with_dag(&settings, async |dag, runtime| {
+    let exported = with_dag(&settings, store_options(&settings), async |dag, runtime| {
         let export = Export::prepare(dag, runtime).await?.may_overwrite(settings.assume_yes);
         let path = file.clone();
         runtime.blocking(move || export.write(&path, |progress| display.show(progress))).await.map_err(|error| {
@@ -78,7 +79,7 @@ pub(crate) fn import(Args { file, node }: Args) -> anyhow::Result<()> {
         tracing::info!("using the dump's parameters; give the node its first line with --override-params-file");
     }
     import.check_params(&settings.params).map_err(|error| refusal(&file, &error))?;
-    let outcome = with_dag(&settings, async |dag, runtime| {
+    let outcome = with_dag(&settings, store_options(&settings), async |dag, runtime| {
         let imported = import.run(dag, runtime, move |progress| display.show(progress)).await;
         let (dag, state) = (dag.snapshot(), dag.snapshot().state().clone());
         let sink = format!("the sink is {} at blue score {}", state.sink.hash, state.sink.blue_score);

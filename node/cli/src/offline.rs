@@ -19,11 +19,11 @@ pub(crate) fn start(node: &ghostloom::config::Args, bar: ProgressBar) -> anyhow:
 /// Opens the DAG alone, with no peers, servers or indexes. Indexes catch up when the node next starts.
 pub(crate) fn with_dag<T>(
     settings: &Settings,
+    mut store: StoreOptions,
     work: impl AsyncFnOnce(&Dag, &Runtime) -> anyhow::Result<T>,
 ) -> anyhow::Result<T> {
     let executor = tokio::runtime::Builder::new_current_thread().enable_all().build();
     let (runtime, lifeline) = (Runtime::system().context("cannot start threads")?, Lifeline::default());
-    let mut store: StoreOptions = ghostloom::store_options(settings);
     // Here --yes is about something else, and must not turn an archival folder into a pruned one.
     store.may_prune_archive = false;
     executor.context("cannot start threads")?.block_on(async {

@@ -1,5 +1,6 @@
 //! After a fault of the disk, a node recovers or stops with the remedy.
 
+use std::error::Error;
 use std::fs;
 use std::path::{Path, PathBuf};
 use std::process::Command;
@@ -35,6 +36,11 @@ async fn a_lost_tail_of_the_log_leaves_an_earlier_state_to_go_on_from() {
         let log = fs::File::options().write(true).open(files(&data_dir, "log").pop().unwrap()).unwrap();
         let len = log.metadata().unwrap().len();
         log.set_len(len * kept_percent / 100).and_then(|()| if is_zeroed { log.set_len(len) } else { Ok(()) }).unwrap();
+        if is_zeroed {
+            // A check does not pass over that. A node does.
+            fails(site.ghostloom(&format!("db verify --appdir={name}")), &REMEDY);
+            Node::builder().start(site.settings(name)).await.unwrap().stop().await.unwrap();
+        }
         let earlier = site.verify(name);
         assert!((1..reached).contains(&earlier), "{name}: {earlier} after {reached}");
         reached = earlier;
@@ -70,6 +76,58 @@ fn a_corrupt_or_missing_table_is_found_and_the_remedy_is_named() {
         }
         fails(site.ghostloom(&format!("db verify --appdir={name}")), &REMEDY);
     }
+}
+
+#[tokio::test]
+async fn a_database_that_has_lost_one_small_file_is_not_emptied() {
+    let site = Site::new();
+    let node = Node::builder().start(site.settings("node")).await.unwrap();
+    mine(node.dag(), 5).await;
+    node.stop().await.unwrap();
+    let start =
+        async || Node::builder().start(site.settings("node")).await?.stop().await.map_err(Box::<dyn Error>::from);
+    let before = site.verify("node");
+    for database in ["dag/0", "accounting"] {
+        let current = site.settings("node").data_dir().join(database).join("CURRENT");
+        fs::rename(&current, site.path("aside")).unwrap();
+        for _ in 0..2 {
+            assert!(start().await.unwrap_err().to_string().contains("CURRENT"), "{database}");
+        }
+        fs::rename(site.path("aside"), current).unwrap();
+    }
+    assert_eq!(site.verify("node"), before);
+}
+
+#[tokio::test]
+async fn a_log_on_another_disk_is_not_shared_and_may_be_lost() {
+    let site = Site::new();
+    let start = |name| {
+        let mut settings = site.settings(name);
+        // Each column then fills its buffer at its own pace.
+        (settings.store.wal_dir, settings.store.ram_scale) = (Some(site.path("logs")), 0.001);
+        Node::builder().start(settings)
+    };
+    let node = start("node").await.unwrap();
+    mine(node.dag(), 200).await;
+    for _ in 0..2 {
+        assert!(start("other").await.unwrap_err().to_string().contains("holds the log of another data folder"));
+    }
+    let copy = site.settings("copy").data_dir();
+    back_up(&site.settings("node").data_dir(), &copy).unwrap();
+    files(&copy, "log").into_iter().for_each(|log| fs::remove_file(log).unwrap());
+    assert!((1..=400).contains(&site.verify("copy")));
+    node.stop().await.unwrap();
+}
+
+#[test]
+fn a_check_leaves_the_mode_of_a_folder_alone() {
+    let site = Site::new();
+    site.mine("node", 2);
+    succeeds(site.ghostloom("db verify --appdir=node --archival"), "sound");
+    succeeds(site.ghostloom("export blocks --appdir=node"), "exported");
+    succeeds(site.ghostloom("import blocks --appdir=archive --archival"), "imported");
+    succeeds(site.ghostloom("db verify --appdir=archive"), "sound");
+    fails(site.ghostloom("export more --appdir=archive"), &["belongs to an archival node"]);
 }
 
 #[test]
