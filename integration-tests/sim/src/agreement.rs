@@ -58,9 +58,7 @@ impl Network {
     pub(crate) async fn await_connections(&self) -> Result<(), Failure> {
         let started = Instant::now();
         for (a, b) in self.fabric.histories(self.scenario.nodes).into_iter().map(|wire| wire.ends) {
-            let knows = |a: &Node, b: &Node| a.kaspa().peers().iter().any(|peer| peer.node_id == b.kaspa().node_id());
-            let (first, second) = (self.members[a].running()?, self.members[b].running()?);
-            while !knows(first, second) || !knows(second, first) {
+            while !self.are_connected(a, b)? {
                 if started.elapsed() >= PATIENCE {
                     return Err(Failure::Timeout(format!("nodes {a} and {b} connected")));
                 }
@@ -70,6 +68,12 @@ impl Network {
         // A peer is listed one message before its handshake ends.
         sleep(self.scenario.line.delay + self.scenario.line.jitter).await;
         Ok(())
+    }
+
+    pub(crate) fn are_connected(&self, a: usize, b: usize) -> Result<bool, Failure> {
+        let knows = |a: &Node, b: &Node| a.kaspa().peers().iter().any(|peer| peer.node_id == b.kaspa().node_id());
+        let (first, second) = (self.members[a].running()?, self.members[b].running()?);
+        Ok(knows(first, second) && knows(second, first))
     }
 
     /// The running nodes, grouped by their sink.

@@ -49,7 +49,10 @@ impl Report {
         let (dag, observer) = (network.node(0).dag().snapshot(), &network.observer);
         let [merged_blocks, red_blocks, accepted_payments] = count(&dag).map_err(Failure::at(0))?;
         let wires = network.fabric.histories(network.scenario.nodes);
-        let undisturbed = wires.iter().filter(|wire| !wire.was_disturbed);
+        let mut dropped_connections = 0;
+        for wire in wires.iter().filter(|wire| !wire.was_disturbed) {
+            dropped_connections += wire.connections - u64::from(network.are_connected(wire.ends.0, wire.ends.1)?);
+        }
         Ok(Self {
             nodes: network.scenario.nodes,
             simulated: network.load.elapsed,
@@ -62,7 +65,7 @@ impl Report {
             median_delay: observer.delay(50),
             slow_delay: observer.delay(99),
             bytes: wires.iter().map(|wire| wire.bytes).sum(),
-            dropped_connections: undisturbed.map(|wire| wire.connections.saturating_sub(1)).sum(),
+            dropped_connections,
             sink: dag.state().sink.hash,
             trace: network.fabric.trace(),
             drawing: Drawing::new(&dag, observer).map_err(Failure::at(0))?,

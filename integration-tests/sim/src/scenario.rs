@@ -150,7 +150,7 @@ impl Scenario {
         self
     }
 
-    /// Starts the network and runs `test` on it. Then it heals all lines, restarts all nodes, sets all clocks
+    /// Starts the network and runs `test` on it. Then it heals all lines, restarts killed nodes, sets all clocks
     /// right, waits for agreement and checks every node.
     ///
     /// This blocks, and has a tokio runtime of its own: call it from a plain `#[test]`.

@@ -91,3 +91,12 @@ mod tolls {
         assert!(failure.contains("for tolls, which has charged 0"), "{failure}");
     }
 }
+
+#[test]
+fn a_hang_up_is_counted_at_once() {
+    let report = Scenario::new(3).topology(Topology::Mesh).run(async |network| {
+        let peer = network.node(0).peers().list()[0].info.address.ip();
+        Ok(network.node(0).peers().ban(peer).await.and(network.node(0).peers().unban(peer).await)?)
+    });
+    assert_eq!(report.unwrap().dropped_connections, 1);
+}
