@@ -59,7 +59,7 @@ async fn main() -> anyhow::Result<()> {
     node.stop().await?;
     println!("{transactions} transactions, {:.1} s, peak memory {}", started.elapsed().as_secs_f64(), peak_memory());
     if stage == Stage::Fill {
-        print_size("the DAG", &data_dir.join("dag"), transactions)?;
+        print_size("the DAG", &data_dir.join("dag/0"), transactions)?;
         STORED.into_iter().try_for_each(|name| print_size(name, &data_dir.join("indexes").join(name), transactions))?;
     }
     Ok(())
