@@ -57,7 +57,7 @@ lint: $(JS)/node_modules/.package-lock.json
 # The full disk is a small tmpfs in a mount namespace, which takes Linux and unshare.
 soak: build
 	$(TARGET)/release/ghostloom sim --random 1000
-	$(CONFORM) crash $(TARGET)/release/ghostloom --kills 200 --flags="--txindex --addrindex --acceptanceindex"
+	$(CONFORM) crash $(TARGET)/release/ghostloom --kills 200 --flags="--utxoindex --txindex --addrindex --acceptanceindex"
 	$(CARGO) test --locked --workspace --test history -- --ignored a_full_disk
 	cargo run $(SCRIPT_DIFF)
 
