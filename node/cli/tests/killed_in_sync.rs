@@ -86,11 +86,23 @@ async fn grow(source: &Node, blocks: usize) {
 
 /// Starts the binary, lets it sync up to a message, and kills it at a random moment soon after that one.
 /// Nothing later reaches it, so no phase is skipped. Returns the phase that it showed before.
-async fn kill_after(folder: &Path, source: &Node, kind: (&str, Kind), rng: &mut StdRng) -> v1::sync_progress::Phase {
+///
+/// If the last kill came only after the new base was in service, the rest is so near that relay fetches it, with
+/// other messages. The node is then killed in step with the source, and there is no phase.
+async fn kill_after(folder: &Path, source: &Node, kind: (&str, Kind), rng: &mut StdRng) -> Option<&'static str> {
     let mut victim = Victim::spawn(folder);
     let [rpc, p2p] = victim.addresses();
     let mut tap = tap(p2p, source).await;
-    let mut held = timeout(PATIENCE, tap.hold(kind)).await.unwrap();
+    let (watcher, sink) = (Client::connect(rpc).await.unwrap(), source.dag().snapshot().state().sink.hash);
+    let in_step = async {
+        while watcher.sink().await != Ok(sink) {
+            sleep(Duration::from_millis(200)).await;
+        }
+    };
+    let mut held = tokio::select! {
+        held = timeout(PATIENCE, tap.hold(kind)) => held.unwrap(),
+        () = in_step => return None,
+    };
     let mut client = rpc.to_string().parse::<Connector>().unwrap().connect_v1().await.unwrap();
     let phase = client.get_status(v1::GetStatusRequest {}).await.unwrap().into_inner().sync.unwrap().phase();
     if let Message::Headers(headers) = &mut held.message {
@@ -99,7 +111,7 @@ async fn kill_after(folder: &Path, source: &Node, kind: (&str, Kind), rng: &mut 
     tap.pass(held).await;
     // From a tenth of a millisecond to a tenth of a second, evenly on a logarithmic scale.
     std::thread::sleep(Duration::from_secs_f64(10_f64.powf(rng.random_range(-4.0..-1.0))));
-    phase
+    Some(phase.as_str_name())
 }
 
 async fn assert_converges(folder: &Path, source: &Node) {
@@ -147,7 +159,7 @@ async fn fifty_kills_across_all_phases_leave_a_folder_that_opens_and_converges()
             drop(starting);
             kills += 1 + stretch.len();
             for kind in stretch {
-                phases.insert(kill_after(folder.path(), &source, kind, &mut rng).await.as_str_name());
+                phases.extend(kill_after(folder.path(), &source, kind, &mut rng).await);
             }
         }
         assert_converges(folder.path(), &source).await;
