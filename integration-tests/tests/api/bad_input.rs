@@ -3,7 +3,7 @@
 use ghostloom::payments::json::RpcTransaction;
 use ghostloom::rpc::v1::{self, ErrorCode};
 use ghostloom::types::{Address, Network};
-use serde_json::json;
+use serde_json::{Value, json};
 use tonic::Code;
 
 use crate::rig::{JSON, Rig, text};
@@ -76,6 +76,23 @@ async fn a_malformed_body_is_refused() {
         rig.send("POST", "/v1/transactions", &[JSON], body.as_bytes()).await.refused(status, code, words).await;
     }
     assert!(rig.node.mempool().is_empty());
+}
+
+#[tokio::test]
+async fn a_body_may_have_as_many_items_as_the_limit_and_no_more() {
+    let rig = Rig::new().await;
+    let list = |items: usize| json!(vec![0; items]);
+    let object = |items: usize| Value::from_iter((0..items).map(|key| (key.to_string(), 0)));
+    let nested = |items: usize| json!({ "a": list(items / 2), "b": [object(items - items / 2 - 3)] });
+    let post = async |body: String| rig.send("POST", "/v1/transactions", &[JSON], body.as_bytes()).await;
+    for shape in [&list as &dyn Fn(usize) -> Value, &object, &nested] {
+        post(shape(65_536).to_string()).await.refused(400, "invalid_argument", "the transaction is malformed").await;
+        post(shape(65_537).to_string()).await.refused(413, "too_large", "more than 65536 items").await;
+    }
+    let never_closed = format!("[{}", "0,".repeat(500_000));
+    post(never_closed).await.refused(413, "too_large", "more than 65536 items").await;
+    let in_a_string = json!({ "$serde_json::private::RawValue": list(65_537).to_string() });
+    post(in_a_string.to_string()).await.refused(400, "invalid_argument", "a key is reserved").await;
 }
 
 #[tokio::test]

@@ -15,8 +15,10 @@ use tonic_prost::{ProstDecoder, ProstEncoder};
 
 use crate::schema;
 
-/// In all lists together. The fullest block has about 20,000, and 4 MiB hold 61,000 addresses.
-const MAX_ITEMS: usize = 65_536;
+/// The most items in all lists of a request together, on any transport.
+///
+/// The fullest block has about 20,000, and 4 MiB hold 61,000 addresses.
+pub const MAX_REQUEST_ITEMS: usize = 65_536;
 /// As in prost.
 const MAX_DEPTH: u32 = 100;
 
@@ -50,12 +52,14 @@ impl<T, U: Name + Default> Decoder for Codec<T, U> {
 
     fn decode(&mut self, buffer: &mut DecodeBuf<'_>) -> Result<Option<U>, Status> {
         // An item takes a byte at least. An answer may have any number.
-        if buffer.remaining() > MAX_ITEMS
+        if buffer.remaining() > MAX_REQUEST_ITEMS
             && let Some(request) = schema::request(&U::full_name())
         {
             let items = count_items(buffer.chunk(), &request, MAX_DEPTH);
-            if items.ok_or_else(|| Status::internal("the request is not valid protobuf"))? > MAX_ITEMS {
-                return Err(Status::out_of_range(format!("the request has more than {MAX_ITEMS} items in its lists")));
+            if items.ok_or_else(|| Status::internal("the request is not valid protobuf"))? > MAX_REQUEST_ITEMS {
+                return Err(Status::out_of_range(format!(
+                    "the request has more than {MAX_REQUEST_ITEMS} items in its lists"
+                )));
             }
         }
         ProstDecoder::default().decode(buffer)
@@ -65,7 +69,7 @@ impl<T, U: Name + Default> Decoder for Codec<T, U> {
 /// `None` if the message is malformed, which prost might find out only after it had built the lists.
 fn count_items(mut bytes: &[u8], message: &MessageDescriptor, depth: u32) -> Option<usize> {
     let mut items = 0;
-    while !bytes.is_empty() && items <= MAX_ITEMS {
+    while !bytes.is_empty() && items <= MAX_REQUEST_ITEMS {
         let (number, wire_type) = decode_key(&mut bytes).ok()?;
         let field = message.get_field(number);
         let is_list = field.as_ref().is_some_and(|field| field.is_list() || field.is_map());

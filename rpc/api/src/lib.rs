@@ -41,6 +41,7 @@ pub mod schema;
 pub use client::{
     BlockTemplate, Client, ClientError, Connector, ConnectorError, Credentials, NewBlockTemplates, Transport,
 };
+pub use codec::MAX_REQUEST_ITEMS;
 pub use convert::ConvertError;
 pub use envelope::{Method, Request, Response};
 pub use rejection::BlockRejection;

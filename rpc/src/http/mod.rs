@@ -3,6 +3,7 @@
 //! Nothing here knows a single call. Requests and answers are translated by the schema, apart from the
 //! two foreign shapes in [`shapes`].
 
+mod body;
 mod openapi;
 mod origin;
 mod parameters;

@@ -36,10 +36,8 @@ pub(super) fn require_json(headers: &HeaderMap) -> Result<()> {
 
 /// Completes a `SubmitTransactionRequest` from a body that is a transaction, or has one.
 pub(super) fn read_submission(body: &[u8], mut request: DynamicMessage) -> Result<DynamicMessage> {
-    let body = body.strip_prefix("\u{feff}".as_bytes()).unwrap_or(body);
-    let not_json = |cause| ApiError::invalid(format!("the body is not JSON in UTF-8: {cause}"));
     let malformed = |cause: &dyn std::error::Error| ApiError::invalid(format!("the transaction is malformed: {cause}"));
-    let body: Value = serde_json::from_slice(body).map_err(not_json)?;
+    let body = super::body::parse(body)?;
     let Wrapped { transaction, replace, .. } = match body.get("transaction") {
         Some(_) => serde_json::from_value(body).map_err(|cause| malformed(&cause))?,
         None => Wrapped { transaction: body, replace: false, _allow_orphan: false },

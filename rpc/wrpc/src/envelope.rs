@@ -1,8 +1,9 @@
 //! The frames round requests, answers and notifications.
 
+use ghostloom_rpc_api::MAX_REQUEST_ITEMS;
 use ghostloom_rpc_api::proto::{RequestPayload, ResponsePayload};
 
-use crate::layout::{Malformed, Reader, Result, Writer, members};
+use crate::layout::{ItemCount, Malformed, Reader, Result, Writer, members};
 use crate::schema::{self, Failure, Method};
 use crate::{Encoding, MAX_REQUEST_BYTES};
 
@@ -130,11 +131,12 @@ impl Ticket {
 }
 
 fn decode_borsh(frame: &[u8]) -> Result<Incoming> {
-    let mut input = Reader::Borsh(frame);
+    let items = ItemCount::default();
+    let mut input = Reader::Borsh(frame, &items);
     let Some(id) = input.plain::<Option<u64>>()? else { return Ok(Incoming::Ignored) };
     let op = input.plain::<u8>().ok();
     let method = schema::methods().find(|method| Some(method.op) == op);
-    Ok(open(Encoding::Borsh, id, method, input).unwrap_or_else(|refusal| {
+    Ok(open(Encoding::Borsh, id, method, input, &items).unwrap_or_else(|refusal| {
         Incoming::Refused([&[PRESENT][..], &id.to_le_bytes(), &[REFUSAL, ABSENT, refusal as u8]].concat())
     }))
 }
@@ -144,7 +146,8 @@ fn decode_json(frame: &[u8]) -> Result<Incoming> {
     let Some(id) = serde_json::from_str(id)? else { return Ok(Incoming::Ignored) };
     let name = serde_json::from_str::<String>(name).ok();
     let method = schema::methods().find(|method| Some(method.name) == name.as_deref());
-    Ok(open(Encoding::Json, id, method, Reader::Json(params)).unwrap_or_else(|refusal| {
+    let items = ItemCount::default();
+    Ok(open(Encoding::Json, id, method, Reader::Json(params, &items), &items).unwrap_or_else(|refusal| {
         let text = match refusal {
             Refusal::NotAMethod => "RPC method not found",
             Refusal::BadParameters => "request deserialization error",
@@ -158,10 +161,17 @@ fn open(
     id: u64,
     method: Option<&'static Method>,
     mut parameters: Reader<'_>,
+    items: &ItemCount,
 ) -> std::result::Result<Incoming, Refusal> {
     let method = method.ok_or(Refusal::NotAMethod)?;
+    let ticket = Ticket { encoding, id, method };
     match parameters.boxed(method.decode) {
-        Ok(payload) if !parameters.has_more() => Ok(Incoming::Request(Ticket { encoding, id, method }, payload)),
+        Ok(payload) if !parameters.has_more() => Ok(Incoming::Request(ticket, payload)),
+        // As the method's error, since in Borsh a refusal is only a number.
+        _ if items.is_past_limit() => {
+            let text = format!("the request has more than {MAX_REQUEST_ITEMS} items in its lists");
+            Ok(Incoming::Refused(ticket.method_error(&text)))
+        }
         _ => Err(Refusal::BadParameters),
     }
 }

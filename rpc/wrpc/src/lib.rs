@@ -8,8 +8,8 @@
 //! are derived from that row, so they cannot drift apart.
 //!
 //! Clients choose every byte of a request. No count is believed beyond the bytes that remain and no
-//! JSON tree is built, so a decoded request is within a small multiple of its frame, which is at
-//! most [`MAX_REQUEST_BYTES`].
+//! JSON tree is built. A frame has at most [`MAX_REQUEST_BYTES`], and its lists together at most
+//! [`MAX_REQUEST_ITEMS`](ghostloom_rpc_api::MAX_REQUEST_ITEMS).
 //!
 //! ```
 //! use ghostloom_rpc_api::proto;

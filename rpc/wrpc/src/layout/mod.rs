@@ -10,7 +10,7 @@ mod record;
 mod writer;
 
 pub(crate) use forms::{Always, Blank, BoxList, BoxOpt, Boxed, List, Never, Null, Opt, Str};
-pub(crate) use reader::{Reader, members};
+pub(crate) use reader::{ItemCount, Reader, members};
 pub(crate) use record::{Key, Version, decode_record, encode_fields, encode_record, field, key, records};
 pub(crate) use writer::Writer;
 

@@ -2,10 +2,14 @@
 //!
 //! JSON stays text until a form asks for a value, so what the schema does not name costs no memory.
 //! Each level of nesting scans its text once, and the schema, not the client, sets the depth.
+//!
+//! An item of a list may take two bytes of a frame and many times that once it is decoded, so items are counted.
 
+use std::cell::Cell;
 use std::fmt;
 
 use borsh::BorshDeserialize;
+use ghostloom_rpc_api::MAX_REQUEST_ITEMS;
 use serde::Deserializer;
 use serde::de::{DeserializeOwned, Error, IgnoredAny, MapAccess, SeqAccess, Visitor};
 use serde_json::value::RawValue;
@@ -18,20 +22,36 @@ const NULL: &str = "null";
 /// A place in a frame.
 pub(crate) enum Reader<'a> {
     /// What remains of the innermost box.
-    Borsh(&'a [u8]),
+    Borsh(&'a [u8], &'a ItemCount),
     /// The text of one value.
-    Json(&'a str),
+    Json(&'a str, &'a ItemCount),
 }
+
+/// The items in all lists of one frame, so far.
+#[derive(Default)]
+pub(crate) struct ItemCount(Cell<usize>);
 
 /// A record whose fields are being read, in the order of the schema.
 pub(crate) enum Fields<'r, 'a, const N: usize> {
     Borsh { input: &'r mut Reader<'a>, version: u16 },
-    Json { keys: [&'static str; N], values: [&'a str; N] },
+    Json { keys: [&'static str; N], values: [&'a str; N], items: &'a ItemCount },
+}
+
+impl ItemCount {
+    /// Whether reading failed because of the limit.
+    pub(crate) fn is_past_limit(&self) -> bool {
+        self.0.get() > MAX_REQUEST_ITEMS
+    }
+
+    fn add(&self, items: usize) -> Result {
+        self.0.set(self.0.get().saturating_add(items));
+        if self.is_past_limit() { Err(Malformed) } else { Ok(()) }
+    }
 }
 
 impl<'a> Reader<'a> {
     pub(crate) fn has_more(&self) -> bool {
-        matches!(self, Self::Borsh([_, ..]))
+        matches!(self, Self::Borsh([_, ..], _))
     }
 
     /// Reads a value as both libraries do of their own accord. Not for types that hold a count.
@@ -46,16 +66,16 @@ impl<'a> Reader<'a> {
         from_json: impl FnOnce(J) -> Result<T>,
     ) -> Result<T> {
         match self {
-            Self::Borsh(bytes) => from_borsh(B::deserialize(bytes)?),
-            Self::Json(text) => from_json(serde_json::from_str(text)?),
+            Self::Borsh(bytes, _) => from_borsh(B::deserialize(bytes)?),
+            Self::Json(text, _) => from_json(serde_json::from_str(text)?),
         }
     }
 
     /// Reads bytes, which Borsh puts behind their count and JSON writes as hex.
     pub(crate) fn bytes(&mut self) -> Result<Vec<u8>> {
         match self {
-            Self::Borsh(bytes) => Ok(take_counted(bytes)?.to_vec()),
-            Self::Json(text) => {
+            Self::Borsh(bytes, _) => Ok(take_counted(bytes)?.to_vec()),
+            Self::Json(text, _) => {
                 let digits: String = serde_json::from_str(text)?;
                 // The library skips a leading `0x`, which kaspad refuses.
                 const_hex::decode(&digits).ok().filter(|bytes| 2 * bytes.len() == digits.len()).ok_or(Malformed)
@@ -66,24 +86,24 @@ impl<'a> Reader<'a> {
     /// Reads the version of a layout. Any number is taken: later layouts only add fields at the end.
     pub(crate) fn version(&mut self, width: Version) -> Result<u16> {
         match (&self, width) {
-            (Self::Json(_), _) | (_, Version::Bare) => Ok(0),
-            (Self::Borsh(_), Version::Byte(_)) => self.plain::<u8>().map(u16::from),
-            (Self::Borsh(_), Version::Word(_)) => self.plain(),
+            (Self::Json(..), _) | (_, Version::Bare) => Ok(0),
+            (Self::Borsh(..), Version::Byte(_)) => self.plain::<u8>().map(u16::from),
+            (Self::Borsh(..), Version::Word(_)) => self.plain(),
         }
     }
 
     /// Reads `content` from a box, and skips what a newer client may have put behind it.
     pub(crate) fn boxed<T>(&mut self, content: impl FnOnce(&mut Self) -> Result<T>) -> Result<T> {
         match self {
-            Self::Borsh(bytes) => content(&mut Self::Borsh(take_counted(bytes)?)),
-            Self::Json(_) => content(self),
+            Self::Borsh(bytes, items) => content(&mut Self::Borsh(take_counted(bytes)?, items)),
+            Self::Json(..) => content(self),
         }
     }
 
     pub(crate) fn option<T>(&mut self, content: impl FnOnce(&mut Self) -> Result<T>) -> Result<Option<T>> {
         let present = match self {
-            Self::Borsh(_) => self.plain()?,
-            Self::Json(text) => *text != NULL,
+            Self::Borsh(..) => self.plain()?,
+            Self::Json(text, _) => *text != NULL,
         };
         present.then(|| content(self)).transpose()
     }
@@ -91,14 +111,20 @@ impl<'a> Reader<'a> {
     /// Memory is taken as items are read, never on the strength of their count.
     pub(crate) fn list<T>(&mut self, item: fn(&mut Reader<'_>) -> Result<T>) -> Result<Vec<T>> {
         match self {
-            Self::Borsh(bytes) => (0..take_count(bytes)?).map(|_| item(self)).collect(),
-            Self::Json(text) => Ok(serde_json::Deserializer::from_str(text).deserialize_seq(Items(item))?),
+            Self::Borsh(bytes, items) => {
+                let count = take_count(bytes)?;
+                items.add(count)?;
+                (0..count).map(|_| item(self)).collect()
+            }
+            Self::Json(text, items) => {
+                Ok(serde_json::Deserializer::from_str(text).deserialize_seq(Items(item, items))?)
+            }
         }
     }
 
     /// Reads which of `names` an enum is, and moves on to that variant's fields.
     pub(crate) fn variant<const N: usize>(&mut self, names: [&'static str; N]) -> Result<usize> {
-        let Self::Json(text) = self else { return self.plain::<u8>().map(usize::from) };
+        let Self::Json(text, _) = self else { return self.plain::<u8>().map(usize::from) };
         let mut given = members(text, names)?.into_iter().enumerate().filter(|(_, fields)| *fields != NULL);
         let (Some((index, fields)), None) = (given.next(), given.next()) else { return Err(Malformed) };
         *text = fields;
@@ -111,8 +137,8 @@ impl<'a> Reader<'a> {
         keys: [&'static str; N],
     ) -> Result<Fields<'_, 'a, N>> {
         match self {
-            Self::Borsh(_) => Ok(Fields::Borsh { version: self.version(version)?, input: self }),
-            Self::Json(text) => Ok(Fields::Json { keys, values: members(text, keys)? }),
+            Self::Borsh(..) => Ok(Fields::Borsh { version: self.version(version)?, input: self }),
+            Self::Json(text, items) => Ok(Fields::Json { keys, values: members(text, keys)?, items }),
         }
     }
 }
@@ -120,12 +146,13 @@ impl<'a> Reader<'a> {
 impl<const N: usize> Fields<'_, '_, N> {
     /// Reads the next field. In JSON it may go by any of `keys`, and by several if they agree.
     pub(crate) fn read<T>(&mut self, keys: &[&str], form: fn(&mut Reader<'_>) -> Result<T>) -> Result<T> {
-        if let Self::Borsh { input, .. } = self {
-            return form(input);
-        }
+        let items = match self {
+            Self::Borsh { input, .. } => return form(input),
+            Self::Json { items, .. } => *items,
+        };
         let mut given = keys.iter().filter_map(|key| self.given(key));
         let text = given.next().unwrap_or(NULL);
-        if given.all(|other| other == text) { form(&mut Reader::Json(text)) } else { Err(Malformed) }
+        if given.all(|other| other == text) { form(&mut Reader::Json(text, items)) } else { Err(Malformed) }
     }
 
     /// Whether the client sent a field that came with version 2.
@@ -134,7 +161,7 @@ impl<const N: usize> Fields<'_, '_, N> {
     }
 
     fn given(&self, wanted: &str) -> Option<&str> {
-        let Self::Json { keys, values } = self else { return None };
+        let Self::Json { keys, values, .. } = self else { return None };
         keys.iter().zip(values).find(|(key, value)| **key == wanted && **value != NULL).map(|(_, value)| *value)
     }
 }
@@ -189,9 +216,9 @@ impl<'a, const N: usize> Visitor<'a> for Members<N> {
     }
 }
 
-struct Items<T>(fn(&mut Reader<'_>) -> Result<T>);
+struct Items<'c, T>(fn(&mut Reader<'_>) -> Result<T>, &'c ItemCount);
 
-impl<'a, T> Visitor<'a> for Items<T> {
+impl<'a, T> Visitor<'a> for Items<'_, T> {
     type Value = Vec<T>;
 
     fn expecting(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
@@ -199,9 +226,10 @@ impl<'a, T> Visitor<'a> for Items<T> {
     }
 
     fn visit_seq<A: SeqAccess<'a>>(self, mut texts: A) -> std::result::Result<Vec<T>, A::Error> {
-        let mut items = Vec::new();
+        let (Self(form, count), mut items) = (self, Vec::new());
         while let Some(text) = texts.next_element::<&RawValue>()? {
-            items.push(self.0(&mut Reader::Json(text.get())).map_err(|_| A::Error::custom("malformed item"))?);
+            let item = count.add(1).and_then(|()| form(&mut Reader::Json(text.get(), count)));
+            items.push(item.map_err(|_| A::Error::custom("malformed item"))?);
         }
         Ok(items)
     }

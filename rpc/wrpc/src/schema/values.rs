@@ -110,7 +110,7 @@ impl Encode<Option<proto::ScriptPublicKey>> for Script {
 
 impl Decode<Option<proto::ScriptPublicKey>> for Script {
     fn decode(input: &mut Reader<'_>) -> Result<Option<proto::ScriptPublicKey>> {
-        if matches!(input, Reader::Json(text) if text.starts_with('"')) {
+        if matches!(input, Reader::Json(text, _) if text.starts_with('"')) {
             let bytes = input.bytes()?;
             let (version, script) = bytes.split_first_chunk().ok_or(Malformed)?;
             return Ok(Some((&types::ScriptPublicKey::new(u16::from_be_bytes(*version), script)).into()));
@@ -139,7 +139,7 @@ impl Encode<String> for Address {
 
 impl Decode<String> for Address {
     fn decode(input: &mut Reader<'_>) -> Result<String> {
-        if let Reader::Json(text) = input {
+        if let Reader::Json(text, _) = input {
             return Ok(serde_json::from_str::<types::Address>(text)?.to_string());
         }
         let (prefix, version) = input.plain::<(u8, u8)>()?;

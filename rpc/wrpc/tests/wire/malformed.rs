@@ -1,11 +1,12 @@
 //! Frames that no client should send.
 
+use ghostloom_rpc_api::MAX_REQUEST_ITEMS;
 use ghostloom_wrpc::Encoding::{Borsh, Json};
 use ghostloom_wrpc::{Incoming, MAX_REQUEST_BYTES};
 use serde_json::json;
 
 use crate::corpus::exchanges;
-use crate::{accepted, borsh_request, bytes, json_request, parsed, refusal};
+use crate::{accepted, borsh_request, boxed, bytes, json_request, parsed, refusal};
 
 #[test]
 fn what_is_not_a_method_is_told_so() {
@@ -87,6 +88,64 @@ fn a_frame_may_be_as_large_as_the_limit_and_no_larger() {
     let ping = |size: usize| borsh_request(110, &vec![0; size - borsh_request(110, &[]).len()]);
     assert!(matches!(Borsh.decode(&ping(MAX_REQUEST_BYTES)), Incoming::Request(..)));
     assert!(matches!(Borsh.decode(&ping(MAX_REQUEST_BYTES + 1)), Incoming::Unreadable));
+}
+
+#[test]
+fn the_lists_of_a_request_may_together_have_as_many_items_as_the_limit_and_no_more() {
+    let text = "the request has more than 65536 items in its lists";
+    for (name, frames) in [("one list", scores as fn(_) -> _), ("nested lists", block)] {
+        let [borsh, json] = frames(MAX_REQUEST_ITEMS);
+        assert!(accepted(Borsh, &borsh).1 == accepted(Json, &json).1, "{name}");
+
+        let [borsh, json] = frames(MAX_REQUEST_ITEMS + 1);
+        let head = [bytes("01 0100000000000000 00 01"), vec![borsh[9]], bytes("00 0d")].concat();
+        assert_eq!(refusal(Borsh, &borsh), [head, boxed(text.as_bytes())].concat(), "{name}");
+        assert_eq!(parsed(&refusal(Json, &json))["error"]["message"], text, "{name}");
+    }
+}
+
+#[test]
+fn items_past_the_limit_are_not_decoded() {
+    // Either would be refused as malformed if its last item were read.
+    let json = format!(r#"{{"daaScores":[{}true]}}"#, "0,".repeat(MAX_REQUEST_ITEMS));
+    let borsh = [bytes("0100"), boxed(&vec![0; MAX_REQUEST_ITEMS + 1])].concat();
+    let json = refusal(Json, &json_request("getDaaScoreTimestampEstimate", json));
+    for reply in [json, refusal(Borsh, &borsh_request(145, &borsh))] {
+        assert!(String::from_utf8_lossy(&reply).contains("more than 65536 items"), "{}", reply.escape_ascii());
+    }
+}
+
+/// A request with one list, in Borsh and in JSON.
+fn scores(items: usize) -> [Vec<u8>; 2] {
+    let scores = vec![0_u64; items];
+    let borsh = borsh_request(145, &borsh::to_vec(&(1_u16, &scores)).expect("Borsh"));
+    [borsh, json_request("getDaaScoreTimestampEstimate", json!({"daaScores": scores}))]
+}
+
+/// A block whose items are a transaction, levels of parents, and a parent in the first level.
+fn block(items: usize) -> [Vec<u8>; 2] {
+    let mut levels = vec![Vec::<[u8; 32]>::new(); items - 2];
+    levels[0].push([0; 32]);
+    let header = [borsh::to_vec(&(1_u16, 0_u16, &levels)).expect("Borsh"), vec![0; 3 * 32 + 28 + 24 + 8 + 32]].concat();
+    let no_items = boxed(&[0; 4]);
+    let transaction = [bytes("0100 0000"), no_items.clone(), no_items, vec![0; 8 + 20 + 8 + 4 + 8], boxed(&[0])];
+    let transactions = [bytes("01000000"), boxed(&transaction.concat())].concat();
+    let block = [bytes("0100"), boxed(&header), boxed(&transactions)].concat();
+    let borsh = borsh_request(117, &[bytes("0100"), boxed(&block), vec![0]].concat());
+
+    let hash = "00".repeat(32);
+    let levels = Vec::from_iter(levels.iter().map(|level| vec![&hash; level.len()]));
+    let header = json!({
+        "version": 0, "parentsByLevel": levels, "hashMerkleRoot": hash, "acceptedIdMerkleRoot": hash,
+        "utxoCommitment": hash, "timestamp": 0, "bits": 0, "nonce": 0, "daaScore": 0, "blueWork": "00".repeat(24),
+        "blueScore": 0, "pruningPoint": hash,
+    });
+    let transaction = json!({
+        "version": 0, "inputs": [], "outputs": [], "lockTime": 0, "subnetworkId": "00".repeat(20), "gas": 0,
+        "payload": "", "mass": 0,
+    });
+    let block = json!({"header": header, "transactions": [transaction]});
+    [borsh, json_request("submitBlock", json!({"block": block, "allowNonDaaBlocks": false}))]
 }
 
 #[test]
