@@ -57,6 +57,8 @@ pub fn back_up(data_dir: &Path, to: &Path) -> Result<u64, BackupError> {
     let copied = generations::remove_if_there(&unfinished).and_then(|()| {
         copy.folder(data_dir, &unfinished, &[DATABASE, LABEL])?;
         copy.dag(&data_dir.join(DATABASE), wal_dir.as_deref(), &unfinished.join(DATABASE))?;
+        // A newer release may have begun to migrate the folder meanwhile.
+        Label::of(data_dir).map_err(io::Error::other)?;
         folder::write_label(&unfinished, &label)?;
         fs::rename(&unfinished, to)?;
         File::open(to.join(".."))?.sync_all()

@@ -10,14 +10,12 @@ use std::path::{Path, PathBuf};
 use ghostloom_types::{Network, Params, ParamsError};
 use serde::{Deserialize, Serialize};
 
+use super::migration::{FORMAT, STEPS, Step, format_after, migrate};
 use super::{StoreError, StoreOptions, generations};
-
-/// The version of everything in the folder. A change to any table or codec needs a new one.
-const FORMAT: u32 = 1;
 
 pub(super) const DATABASE: &str = "dag";
 pub(super) const LABEL: &str = "ghostloom.json";
-const UNFINISHED_LABEL: &str = "ghostloom.json.new";
+pub(super) const UNFINISHED_LABEL: &str = "ghostloom.json.new";
 /// What owes nothing to the DAG, and so outlasts it: the node's name, its peers' debts, and what the
 /// root of a mounted volume has.
 const LASTING: [&str; 3] = ["identity.key", "accounting", "lost+found"];
@@ -35,6 +33,12 @@ pub enum OpenError {
     Foreign { path: PathBuf },
     #[error("the data folder {path:?} has format {found}, from a newer release; this one reads format {FORMAT}")]
     NewerFormat { path: PathBuf, found: u32 },
+    #[error(
+        "the data folder {path:?} has the older format {found}; start the node once to bring it to format {FORMAT}"
+    )]
+    OlderFormat { path: PathBuf, found: u32 },
+    #[error("cannot bring the data folder {path:?} to format {format}: {cause}; the next start goes on from here")]
+    Migration { path: PathBuf, format: u32, cause: io::Error },
     #[error("the data folder {path:?} belongs to {found}, not to {expected}")]
     OtherNetwork { path: PathBuf, found: Network, expected: Network },
     #[error("the data folder {path:?} was made with other consensus parameters ({name} differs)")]
@@ -61,7 +65,10 @@ fn describe_wal(wal_dir: &Option<PathBuf>) -> String {
 
 #[derive(Serialize, Deserialize)]
 pub(super) struct Label {
-    format: u32,
+    pub(super) format: u32,
+    /// Whether the step that leads to this format has only begun.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub(super) is_unfinished: bool,
     network: Network,
     /// Opening with the log elsewhere would silently lose the commits that only it holds.
     pub(super) wal_dir: Option<PathBuf>,
@@ -69,15 +76,36 @@ pub(super) struct Label {
 }
 
 impl Label {
-    /// That of a folder which may be in use. One that is missing, not ours or of a newer format is refused.
+    /// That of a folder which may be in use. One that is missing, not ours or of another format is refused.
     pub(super) fn of(path: &Path) -> Result<Self, OpenError> {
-        let text = if path.try_exists().map_err(io_error(path))? { read_label(path)? } else { None };
-        Self::parse(path, &text.ok_or_else(|| OpenError::Missing { path: path.to_owned() })?)
+        Self::current(path, STEPS)
     }
 
-    fn parse(path: &Path, text: &[u8]) -> Result<Self, OpenError> {
-        check_format(path, text)?;
-        serde_json::from_slice(text).map_err(label_error(path))
+    pub(super) fn current(path: &Path, steps: &[Step]) -> Result<Self, OpenError> {
+        let text = if path.try_exists().map_err(io_error(path))? { read_label(path)? } else { None };
+        let label = Self::parse(path, &text.ok_or_else(|| OpenError::Missing { path: path.to_owned() })?, steps)?;
+        label.check_not_older(path, steps).map(|()| label)
+    }
+
+    fn parse(path: &Path, text: &[u8], steps: &[Step]) -> Result<Self, OpenError> {
+        check_not_newer(path, text, steps)?;
+        let label: Self = serde_json::from_slice(text).map_err(label_error(path))?;
+        if label.finished_format() == 0 {
+            return Err(label_error(path)(serde::de::Error::custom("formats begin at 1")));
+        }
+        Ok(label)
+    }
+
+    pub(super) fn finished_format(&self) -> u32 {
+        self.format.saturating_sub(self.is_unfinished.into())
+    }
+
+    fn check_not_older(&self, path: &Path, steps: &[Step]) -> Result<(), OpenError> {
+        let found = self.finished_format();
+        if found < format_after(steps) {
+            return Err(OpenError::OlderFormat { path: path.to_owned(), found });
+        }
+        Ok(())
     }
 }
 
@@ -89,26 +117,34 @@ pub struct FolderLock {
 
 impl FolderLock {
     /// Locks the folder of a stopped node, to work on what is kept beside the DAG. One that is missing, in
-    /// use, not ours or of a newer format is refused untouched.
+    /// use, not ours or of another format is refused untouched.
     pub fn acquire(path: &Path) -> Result<Self, OpenError> {
-        Label::of(path).and_then(|_| lock(path))
+        // Locking would make a missing folder, and until it is locked a newer release may migrate it.
+        let lock = Label::of(path).and_then(|_| lock(path))?;
+        Label::of(path).map(|_| lock)
     }
 }
 
-/// Locks the folder, and checks that it is ours or labels it if it is empty.
+/// Locks the folder, and checks that it is ours or labels it if it is empty. One of an older format is migrated,
+/// unless it is only to be looked at.
 pub(super) fn claim(settings: &StoreOptions, params: &Params) -> Result<FolderLock, OpenError> {
+    claim_with(settings, params, STEPS)
+}
+
+pub(super) fn claim_with(settings: &StoreOptions, params: &Params, steps: &[Step]) -> Result<FolderLock, OpenError> {
     let path = &settings.path;
     let claim = lock(path)?;
     let ours = Label {
-        format: FORMAT,
+        format: format_after(steps),
+        is_unfinished: false,
         network: params.network,
         wal_dir: settings.wal_dir.as_ref().map(std::path::absolute).transpose().map_err(io_error(path))?,
         params: serde_json::to_value(params).and_then(serde_json::from_value).map_err(label_error(path))?,
     };
-    match read_label(path)? {
-        Some(text) => compare(path, &text, ours)?,
-        None => write_label(path, &ours).map_err(io_error(path))?,
-    }
+    let Some(text) = read_label(path)? else { return write_label(path, &ours).map(|()| claim).map_err(io_error(path)) };
+    let found = Label::parse(path, &text, steps)?;
+    compare(path, &found, &ours)?;
+    if settings.is_inspected { found.check_not_older(path, steps) } else { migrate(settings, found, steps) }?;
     Ok(claim)
 }
 
@@ -173,30 +209,29 @@ pub(super) fn write_label(path: &Path, label: &Label) -> io::Result<()> {
     File::open(path)?.sync_all()
 }
 
-fn check_format(path: &Path, text: &[u8]) -> Result<(), OpenError> {
+fn check_not_newer(path: &Path, text: &[u8], steps: &[Step]) -> Result<(), OpenError> {
     /// All that a label of any later format is sure to have.
     #[derive(Deserialize)]
     struct Version {
         format: u32,
     }
     let Version { format } = serde_json::from_slice(text).map_err(label_error(path))?;
-    if format > FORMAT {
+    if format > format_after(steps) {
         return Err(OpenError::NewerFormat { path: path.to_owned(), found: format });
     }
     Ok(())
 }
 
-fn compare(path: &Path, text: &[u8], ours: Label) -> Result<(), OpenError> {
-    let found = Label::parse(path, text)?;
+fn compare(path: &Path, found: &Label, ours: &Label) -> Result<(), OpenError> {
     let path = path.to_owned();
     if found.network != ours.network {
         return Err(OpenError::OtherNetwork { path, found: found.network, expected: ours.network });
     }
-    if let Some((name, _)) = found.params.into_iter().find(|(name, value)| ours.params.get(name) != Some(value)) {
-        return Err(OpenError::OtherParams { path, name });
+    if let Some((name, _)) = found.params.iter().find(|&(name, value)| ours.params.get(name) != Some(value)) {
+        return Err(OpenError::OtherParams { path, name: name.clone() });
     }
     if found.wal_dir != ours.wal_dir {
-        return Err(OpenError::OtherWalDir { path, found: found.wal_dir });
+        return Err(OpenError::OtherWalDir { path, found: found.wal_dir.clone() });
     }
     Ok(())
 }
@@ -243,7 +278,10 @@ mod tests {
 
     #[test]
     fn foreign_and_newer_folders_stay_untouched() {
-        for (file, text, cause) in [("CURRENT", "", "another program"), (LABEL, r#"{"format": 2}"#, "newer release")] {
+        let newer = format!(r#"{{"format": {}}}"#, FORMAT + 1);
+        let zero = r#"{"format": 0, "network": "simnet", "params": {}}"#;
+        let cases = [("CURRENT", "", "another program"), (LABEL, &newer, "newer release"), (LABEL, zero, "begin at 1")];
+        for (file, text, cause) in cases {
             let dir = tempfile::tempdir().unwrap();
             fs::write(dir.path().join(file), text).unwrap();
             let error = refusal(&StoreOptions::new(dir.path()), &Network::Simnet.params()).to_string();

@@ -12,6 +12,7 @@ mod draft;
 mod floors;
 mod folder;
 mod generations;
+mod migration;
 mod options;
 pub(crate) mod tables;
 
