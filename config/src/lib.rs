@@ -48,4 +48,6 @@ pub use settings::{
     IndexSettings, LogSettings, NativeSettings, P2pSettings, RpcSettings, Settings, StoreSettings, StratumSettings,
     TlsSettings,
 };
-pub use text_file::read_text_file;
+pub use sources::environment::variables;
+pub use sources::file::file_keys;
+pub use text_file::{decode_text, read_text_file};

@@ -27,6 +27,11 @@ pub fn read_text_file(path: &Path) -> io::Result<String> {
     })
 }
 
+/// Decodes text from elsewhere, such as a pipe, as [`read_text_file`] does.
+pub fn decode_text(bytes: &[u8]) -> io::Result<String> {
+    decode(bytes).map_err(|error| io::Error::new(io::ErrorKind::InvalidData, error))
+}
+
 /// Returns the text of a UTF-8 or UTF-16 file, without a byte-order mark and with `\n` ending each line.
 pub(crate) fn read(path: &Path) -> Result<String, ReadError> {
     let mut bytes = Vec::new();

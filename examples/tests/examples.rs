@@ -56,11 +56,11 @@ async fn pay_leaves_the_payee_with_the_coins() {
 /// Runs `sign-offline` in a folder with the dev key in the file `key`.
 fn sign_offline(transaction: &[u8], variable: Option<&str>, flags: &[&str]) -> Output {
     let folder = tempfile::tempdir().unwrap();
-    std::fs::write(folder.path().join("unsigned.json"), transaction).unwrap();
+    std::fs::write(folder.path().join("Zoë 支付.json"), transaction).unwrap();
     std::fs::write(folder.path().join("key"), format!("\u{feff}{}\r\n", Key::dev().to_hex())).unwrap();
     let mut command = Command::new(env!("CARGO_BIN_EXE_sign-offline"));
     command.current_dir(folder.path()).env_clear().envs(variable.map(|key| ("GHOSTLOOM_KEY", key)));
-    command.arg("unsigned.json").args(flags).output().unwrap()
+    command.arg("Zoë 支付.json").args(flags).output().unwrap()
 }
 
 fn printed(output: Output) -> String {
@@ -74,7 +74,7 @@ fn sign_offline_signs_alike_however_the_file_was_saved_and_the_key_was_given() {
     let mut expected = unsigned.into_signable(&Network::Simnet.params()).unwrap();
     expected.sign(&[Key::dev()]).unwrap();
 
-    let from_windows = format!("\u{feff}{}", UNSIGNED.replace('\n', "\r\n"));
+    let from_windows = format!("\u{feff}{}", UNSIGNED.replace('\n', " \t\r\n"));
     let utf16 = |bytes: fn(u16) -> [u8; 2]| from_windows.encode_utf16().flat_map(bytes).collect::<Vec<_>>();
     for file in [UNSIGNED.as_bytes(), from_windows.as_bytes(), &utf16(u16::to_le_bytes), &utf16(u16::to_be_bytes)] {
         let signed = printed(sign_offline(file, None, &["--network=simnet", "--key-file=key"]));
@@ -88,7 +88,9 @@ fn sign_offline_signs_alike_however_the_file_was_saved_and_the_key_was_given() {
 #[test]
 fn sign_offline_names_the_cause_of_a_refusal_and_never_the_key() {
     let (key, other_key, edited) = (Key::dev().to_hex(), "07".repeat(32), UNSIGNED.replace("3999796400", "3999796401"));
-    let simnet = &["--network=simnet"][..];
+    let (simnet, misspelt) = (&["--network=simnet"][..], UNSIGNED.replace("lockTime", "locktime"));
+    let latin_1 = sign_offline(b"{\n\"caf\xe9\"", Some(&key), simnet);
+    assert!(String::from_utf8(latin_1.stderr).unwrap().contains("line 2 is not UTF-8"));
     let cases = [
         (UNSIGNED, None, simnet, "no key: give --key-file"),
         (UNSIGNED, Some(&key[..63]), simnet, "this has 63 characters"),
@@ -96,6 +98,8 @@ fn sign_offline_names_the_cause_of_a_refusal_and_never_the_key() {
         (UNSIGNED, Some(&key[..]), &[], "is an address on simnet, not on mainnet"),
         (UNSIGNED, Some(&key[..]), &["--network=simnet", "--max-fee=203599"], "the fee is 203600 sompi"),
         (&edited, Some(&key[..]), simnet, "the stated id is"),
+        (&misspelt, Some(&key[..]), simnet, "unknown field `locktime`; the nearest is `lockTime` at line 49"),
+        (&key, Some(&key[..]), simnet, "at line 1"),
         (&UNSIGNED[..100], Some(&key[..]), simnet, "EOF while parsing"),
     ];
     for (file, variable, flags, cause) in cases {

@@ -9,6 +9,11 @@ use crate::declaration::Spec;
 use crate::error::Fault;
 use crate::options;
 
+/// The names of the variables that set an option.
+pub fn variables() -> impl Iterator<Item = String> {
+    options::ALL.iter().filter_map(|option| option.spec().variable())
+}
+
 /// A set of variables. An empty one counts as unset, since that is how a container's template leaves it out.
 #[derive(Debug)]
 pub(crate) struct Environment(BTreeMap<OsString, OsString>);

@@ -15,13 +15,18 @@ use crate::text_file::line_at;
 /// How much of a key or a line an error repeats. No real key is half as long.
 const MAX_EXCERPT_CHARS: usize = 80;
 
+/// The keys of the configuration file.
+pub fn file_keys() -> impl Iterator<Item = &'static str> {
+    options::ALL.iter().map(|option| option.spec()).filter(|spec| spec.is_key).map(|spec| spec.name)
+}
+
 /// The options that the text of the file at `path` sets.
 pub(crate) fn layer(path: &Path, text: &str) -> Result<Layer, Fault> {
     let place = |line| format!("file '{}', line {line}", path.display());
     let table = DeTable::parse(text).map_err(|error| {
         // The line is quoted because the fault may be one that an editor hides, such as a no-break space.
         let line = line_at(text.as_bytes(), error.span().map_or(0, |span| span.start));
-        let quote = excerpt(text.lines().nth(line - 1).unwrap_or_default());
+        let quote = excerpt(text.lines().nth(line - 1).unwrap_or_default().trim_ascii_end());
         Fault::at(&place(line), format!("{}: {quote}", error.message()))
     })?;
 
@@ -54,8 +59,8 @@ fn option_for(key: &str, value: &DeValue<'_>) -> Result<&'static dyn AnyOpt, Str
 
 fn nearest_key(unknown: &str) -> &'static str {
     let unknown = unknown.to_lowercase().replace('_', "-");
-    let keys = options::ALL.iter().map(|option| option.spec()).filter(|spec| spec.is_key).map(|spec| spec.name);
-    keys.max_by(|a, b| strsim::jaro_winkler(&unknown, a).total_cmp(&strsim::jaro_winkler(&unknown, b))).unwrap_or("")
+    let likeness = |key: &str| strsim::jaro_winkler(&unknown, key);
+    file_keys().max_by(|a, b| likeness(a).total_cmp(&likeness(b))).unwrap_or("")
 }
 
 /// A value as it would be written in flags.

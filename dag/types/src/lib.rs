@@ -22,6 +22,7 @@ mod hash;
 pub mod hashers;
 mod header;
 mod hex;
+pub mod json;
 pub mod mass;
 pub mod merkle;
 mod muhash;

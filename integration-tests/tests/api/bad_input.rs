@@ -67,6 +67,13 @@ async fn a_malformed_body_is_refused() {
         (String::new(), 400, "invalid_argument", "not JSON"),
         ("[".repeat(100_000), 400, "invalid_argument", "recursion limit"),
         (changed("payload", json!("xy")), 400, "invalid_argument", "payload: expected hex"),
+        (changed("payLoad", json!("")), 400, "invalid_argument", "the nearest is `payload` at line 1"),
+        (
+            sent.to_string().replacen('{', "{\"gas\": 1,\n", 1),
+            400,
+            "invalid_argument",
+            "duplicate field `gas` at line 2",
+        ),
         (changed("id", json!("0".repeat(64))), 400, "invalid_argument", "the stated id"),
         (json!({ "transaction": sent, "replce": true }).to_string(), 400, "invalid_argument", "unknown field `replce`"),
         (changed("inputs", json!([])), 422, "rejected", "no inputs"),

@@ -4,10 +4,11 @@ use std::io::{self, ErrorKind, IsTerminal, Read, Write};
 use std::path::Path;
 
 use anyhow::{Context, anyhow, ensure};
+use ghostloom::config::decode_text;
 use ghostloom::payments::json::read_transaction;
 use ghostloom::rpc::json::{JsonError, NamedMethod};
 use ghostloom::rpc::{ClientError, Connector};
-use ghostloom::types::Network;
+use ghostloom::types::{Network, json};
 use serde_json::{Value, json};
 
 use crate::remote::{Access, TOKEN_VARIABLE, read};
@@ -66,7 +67,8 @@ fn list() -> io::Result<()> {
 
 /// Prints each answer: indented for a person, and on one line for a program.
 async fn call(method: &NamedMethod, args: &Args) -> anyhow::Result<()> {
-    let request = with_plain_transaction(method, read_request(&args.json)?)?;
+    let (request, text) = read_request(&args.json)?;
+    let request = with_plain_transaction(method, request, &text)?;
     let mut answers = method.call(&args.connector()?, request).await.map_err(explain)?;
     while let Some(answer) = answers.next().await.map_err(explain)? {
         let mut out = io::stdout();
@@ -84,31 +86,30 @@ impl Args {
     }
 }
 
-fn read_request(argument: &str) -> anyhow::Result<Value> {
+/// The request, and the text that it was read from.
+fn read_request(argument: &str) -> anyhow::Result<(Value, String)> {
     let text = match argument.strip_prefix('@') {
         Some(path) => read(Path::new(path))?,
         None if argument == "-" => {
-            let mut text = String::new();
-            io::stdin()
-                .take(MAX_INPUT_BYTES as u64 + 1)
-                .read_to_string(&mut text)
-                .context("cannot read the request")?;
-            ensure!(text.len() <= MAX_INPUT_BYTES, "the request is larger than {} MiB", MAX_INPUT_BYTES >> 20);
-            text
+            let mut bytes = Vec::new();
+            io::stdin().take(MAX_INPUT_BYTES as u64 + 1).read_to_end(&mut bytes).context("cannot read the request")?;
+            ensure!(bytes.len() <= MAX_INPUT_BYTES, "the request is larger than {} MiB", MAX_INPUT_BYTES >> 20);
+            decode_text(&bytes).context("cannot read the request")?
         }
         None => {
             let advice = r#"the request is not JSON; in a shell, put it in single quotes, as in '{"hash": "…"}'"#;
-            return serde_json::from_str(argument).context(advice);
+            return Ok((json::read(argument).context(advice)?, argument.to_owned()));
         }
     };
-    serde_json::from_str(text.trim_start_matches('\u{feff}')).context("the request is not JSON")
+    Ok((json::read(&text).context("the request is not JSON")?, text))
 }
 
 /// Lets `v1.SubmitTransaction` take a transaction in every shape that HTTP does, alone or under its key.
-fn with_plain_transaction(method: &NamedMethod, mut request: Value) -> anyhow::Result<Value> {
+fn with_plain_transaction(method: &NamedMethod, mut request: Value, text: &str) -> anyhow::Result<Value> {
     if method.to_string() == "v1.SubmitTransaction" {
         request = if request.get("transaction").is_some() { request } else { json!({ "transaction": request }) };
-        let transaction = read_transaction(request["transaction"].take()).context("the transaction is malformed")?;
+        let transaction = read_transaction(request["transaction"].take()).map_err(|error| error.with_line_in(text));
+        let transaction = transaction.context("the transaction is malformed")?;
         request["transaction"] = ghostloom::rpc::json::transaction(&transaction);
         // kaspad's flag has no effect over HTTP either.
         if let Value::Object(fields) = &mut request {

@@ -24,7 +24,8 @@ pub(super) fn parse(body: &[u8]) -> Result<Value> {
         let message = format!("the request has more than {MAX_REQUEST_ITEMS} items in its lists and objects");
         return Err(ApiError::new(ErrorCode::TooLarge, message));
     }
-    let tree = counted.and_then(|()| serde_json::from_slice(body));
+    let text = counted.and_then(|()| str::from_utf8(body).map_err(Error::custom));
+    let tree = text.and_then(ghostloom_types::json::read);
     tree.map_err(|cause| ApiError::invalid(format!("the body is not JSON in UTF-8: {cause}")))
 }
 

@@ -37,12 +37,12 @@ pub(super) fn require_json(headers: &HeaderMap) -> Result<()> {
 /// Completes a `SubmitTransactionRequest` from a body that is a transaction, or has one.
 pub(super) fn read_submission(body: &[u8], mut request: DynamicMessage) -> Result<DynamicMessage> {
     let malformed = |cause: &dyn std::error::Error| ApiError::invalid(format!("the transaction is malformed: {cause}"));
-    let body = super::body::parse(body)?;
+    let (body, text) = (super::body::parse(body)?, String::from_utf8_lossy(body));
     let Wrapped { transaction, replace, .. } = match body.get("transaction") {
         Some(_) => serde_json::from_value(body).map_err(|cause| malformed(&cause))?,
         None => Wrapped { transaction: body, replace: false, _allow_orphan: false },
     };
-    let transaction = read_transaction(transaction).map_err(|cause| malformed(&cause))?;
+    let transaction = read_transaction(transaction).map_err(|cause| malformed(&cause.with_line_in(&text)))?;
     let from_body = v1::SubmitTransactionRequest { transaction: Some((&transaction).into()), replace };
     request.transcode_from(&from_body).map_err(ApiError::internal)?;
     Ok(request)

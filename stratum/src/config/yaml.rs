@@ -37,6 +37,20 @@ struct Reader<'a> {
 
 /// Reads the one document of a file.
 pub(super) fn parse(text: &str) -> Result<Node, Fault> {
+    document(text).map_err(|(line, problem)| (line, problem + &false_space(text, line).unwrap_or_default()))
+}
+
+/// Text from a web page often has no-break spaces, over which the parser trips only a line later.
+fn false_space(text: &str, fault_line: usize) -> Option<String> {
+    let lines = (1..=fault_line).zip(text.lines()).skip(fault_line.saturating_sub(2));
+    let mut found = lines.filter_map(|(number, line)| {
+        Some((number, line.chars().find(|character| character.is_whitespace() && !character.is_ascii())?))
+    });
+    let (number, character) = found.next()?;
+    Some(format!("; line {number} has the character {}, which only looks like a space", character.escape_default()))
+}
+
+fn document(text: &str) -> Result<Node, Fault> {
     let mut reader = Reader { parser: Parser::new_from_str(text), anchors: BTreeMap::new(), line: 1 };
     let document = reader.node(0)?;
     while let Some(further) = reader.node(0)? {

@@ -1,8 +1,11 @@
 //! The override file, with which a private network changes its parameters.
 
 use serde::Deserialize;
+use serde::de::Error;
+use serde_json::Value;
 
 use super::{BlockRate, LaneLimits, Masses, Network, Params};
+use crate::json;
 
 /// Why parameters cannot be used.
 #[derive(Debug, thiserror::Error)]
@@ -67,15 +70,18 @@ impl Params {
     ///
     /// A key that is absent or `null` keeps its value. A nested object must be complete. Unknown and
     /// repeated keys are errors, and so is a result that fails [`Params::check`].
-    pub fn with_overrides(self, json: &str) -> Result<Self, ParamsError> {
+    pub fn with_overrides(self, text: &str) -> Result<Self, ParamsError> {
         if self.network == Network::Mainnet {
             return Err(ParamsError::Mainnet);
         }
         // Serde would also fill a struct from an array, by position.
-        if json.trim_start().starts_with('[') {
-            return Err(ParamsError::NotAnObject);
+        let Value::Object(fields) = json::read(text)? else { return Err(ParamsError::NotAnObject) };
+        let params = json::read::<Overrides>(text)?.apply(self);
+        if let Some((name, _)) = fields.iter().find(|(_, value)| value.is_array()) {
+            let line = json::line_of(text, name).unwrap_or(1);
+            let cause = format!("`{name}` at line {line} is a list; write an object, with the name of each number");
+            return Err(ParamsError::Json(Error::custom(cause)));
         }
-        let params = serde_json::from_str::<Overrides>(json)?.apply(self);
         params.check()?;
         Ok(params)
     }
@@ -135,6 +141,8 @@ mod tests {
             (r#"{"max_tx_inputs": 1, "max_tx_inputs": 2}"#, "duplicate field `max_tx_inputs`"),
             (r#"{"max_block_level": 256}"#, "expected u8"),
             (r#"{"pre_crescendo_target_time_per_block": 0}"#, "is 0, but must be from 1 to 1000"),
+            (r#"{"max_tx_input": 1}"#, "the nearest is `max_tx_inputs` at line 1"),
+            ("{\n\"block_lane_limits\": [500000, 16]}", "`block_lane_limits` at line 2 is a list"),
             ("[]", "one JSON object"),
         ];
         for (json, cause) in cases {

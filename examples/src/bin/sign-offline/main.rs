@@ -13,7 +13,7 @@ use anyhow::{Context, bail, ensure};
 use clap::Parser;
 use ghostloom_payments::json::{RpcTransaction, SdkTransaction};
 use ghostloom_payments::{Key, Signable};
-use ghostloom_types::{Address, Network, SOMPI_PER_KAS};
+use ghostloom_types::{Address, Network, SOMPI_PER_KAS, json};
 
 const KEY_VARIABLE: &str = "GHOSTLOOM_KEY";
 
@@ -57,7 +57,7 @@ fn main() -> anyhow::Result<()> {
 }
 
 fn read_transaction(path: &Path, network: Network) -> anyhow::Result<Signable> {
-    let transaction: SdkTransaction = serde_json::from_str(&text_file::read(path)?)?;
+    let transaction: SdkTransaction = json::read(&text_file::read(path)?)?;
     Ok(transaction.into_signable(&network.params())?)
 }
 

@@ -20,7 +20,11 @@ pub(crate) fn read(path: &Path) -> anyhow::Result<String> {
     let text = match bytes[..] {
         [0xff, 0xfe, ..] | [_, 0, ..] => decode_utf16(&bytes, u16::from_le_bytes),
         [0xfe, 0xff, ..] | [0, _, ..] => decode_utf16(&bytes, u16::from_be_bytes),
-        _ => String::from_utf8(bytes).ok(),
+        _ => {
+            let valid = bytes.utf8_chunks().next().map_or("", |chunk| chunk.valid());
+            ensure!(valid.len() == size, "line {} is not UTF-8; save the file as UTF-8", valid.split('\n').count());
+            Some(valid.to_owned())
+        }
     };
     Ok(text.filter(|text| !text.contains('\0')).context(NOT_TEXT)?.trim_start_matches('\u{feff}').to_owned())
 }
