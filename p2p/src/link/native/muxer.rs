@@ -17,6 +17,7 @@ use ghostloom_wire::NodeId;
 use libp2p_core::upgrade::{InboundConnectionUpgrade, OutboundConnectionUpgrade};
 use multistream_select::{Negotiated, Version, dialer_select_proto, listener_select_proto};
 
+use super::gather::{self, Gathering, Tails};
 use super::identity::node_id_of;
 use crate::protocol::MAX_PROTOCOLS;
 use crate::{Direction, LinkError};
@@ -28,6 +29,7 @@ const YAMUX: &str = "/yamux/1.0.0";
 pub(super) const MAX_STREAMS: usize = MAX_PROTOCOLS + 8;
 
 /// The bytes that a peer may send ahead of our reading, over all streams. Each has 256 KiB of it to begin with.
+/// Yamux counts only payload; [`gather`] keeps the memory near to that.
 const RECEIVE_WINDOW: usize = 16 << 20;
 
 pub(super) trait Socket: AsyncRead + AsyncWrite + Send + Unpin + 'static {}
@@ -35,15 +37,16 @@ pub(super) trait Socket: AsyncRead + AsyncWrite + Send + Unpin + 'static {}
 impl<T: AsyncRead + AsyncWrite + Send + Unpin + 'static> Socket for T {}
 
 /// A stream whose protocol has been agreed.
-pub(super) type Stream = Negotiated<yamux::Stream>;
+pub(super) type Stream = Negotiated<gather::Stream>;
 
 /// The streams that the peer opens. Once this is dropped, they are reset as they come.
-pub(super) type Arrivals = mpsc::Receiver<yamux::Stream>;
+pub(super) type Arrivals = mpsc::Receiver<gather::Stream>;
 
 /// An encrypted connection that carries streams. They make progress only inside [`Muxer::drive`].
 pub(super) struct Muxer {
     connection: yamux::Connection<Box<dyn Socket>>,
-    arrivals: mpsc::Sender<yamux::Stream>,
+    arrivals: mpsc::Sender<gather::Stream>,
+    tails: Tails,
     is_flushed: Arc<AtomicBool>,
 }
 
@@ -61,19 +64,22 @@ impl Muxer {
         };
         let (peer_id, socket) = secured.await.map_err(LinkError::transport)?;
         let (socket, is_flushed) = (agree(socket, YAMUX, direction).await?, Arc::new(AtomicBool::new(true)));
+        let tails = Tails::default();
+        let socket = Gathering::new(socket, tails.clone());
         let socket: Box<dyn Socket> = Box::new(Watched { socket, is_flushed: Arc::clone(&is_flushed) });
         let mut config = yamux::Config::default();
         config.set_max_num_streams(MAX_STREAMS).set_max_connection_receive_window(Some(RECEIVE_WINDOW));
         let (arrivals, arrived) = mpsc::channel(MAX_STREAMS);
         Ok((
-            Self { connection: yamux::Connection::new(socket, config, mode), arrivals, is_flushed },
+            Self { connection: yamux::Connection::new(socket, config, mode), arrivals, tails, is_flushed },
             arrived,
             node_id_of(&peer_id),
         ))
     }
 
-    pub(super) async fn open(&mut self) -> Result<yamux::Stream, LinkError> {
-        poll_fn(|cx| self.connection.poll_new_outbound(cx)).await.map_err(LinkError::transport)
+    pub(super) async fn open(&mut self) -> Result<gather::Stream, LinkError> {
+        let stream = poll_fn(|cx| self.connection.poll_new_outbound(cx)).await.map_err(LinkError::transport)?;
+        Ok(self.tails.adopt(stream))
     }
 
     /// Moves the bytes of all streams until `work` is done. When the connection ends, its streams do.
@@ -109,7 +115,7 @@ impl Muxer {
     fn move_bytes(&mut self, cx: &mut Context<'_>) {
         loop {
             match self.connection.poll_next_inbound(cx) {
-                Poll::Ready(Some(Ok(stream))) => drop(self.arrivals.try_send(stream)),
+                Poll::Ready(Some(Ok(stream))) => drop(self.arrivals.try_send(self.tails.adopt(stream))),
                 Poll::Ready(_) => {
                     self.is_flushed.store(true, Ordering::Relaxed);
                     return self.arrivals.close_channel();

@@ -180,6 +180,24 @@ fn a_stalled_protocol_holds_back_its_own_stream_and_no_other() {
 }
 
 #[test]
+fn a_peer_with_many_short_messages_is_held_back_and_not_dropped() {
+    run(async {
+        let (mut script, [mut slow, mut quick]) = Script::peer(&endpoint(1, A_AND_B, 8), ["a", "b"]).await;
+        script.write(&mut slow, b"stall").await;
+        let mut messages = 0;
+        while timeout(GRACE, script.write(&mut slow, &[0; 28])).await.is_ok() {
+            messages += 1;
+            assert!(messages <= (256 << 10) / 32, "the window holds");
+        }
+        assert!(messages > (255 << 10) / 32, "only {messages} were taken");
+        // Two windows, so the bytes that are read ahead of Yamux must earn credit too.
+        for number in 0..=255 {
+            script.assert_echo(&mut quick, &[number; 2 << 10]).await;
+        }
+    });
+}
+
+#[test]
 fn a_handler_that_fails_or_panics_ends_only_its_own_session() {
     run(async {
         for (first, last) in [("panic", "fail"), ("fail", "panic")] {
