@@ -193,3 +193,21 @@ impl Connection<'_> {
         self.writer.lock().await.send(Message::Close(Some(CloseFrame { code, reason: reason.into() }))).await
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use tokio::io::AsyncWriteExt;
+    use tokio::time::Instant;
+
+    use super::*;
+
+    #[tokio::test(start_paused = true)]
+    async fn an_upgrade_has_ten_seconds_and_64_kib() {
+        for (padding, seconds) in [(63 << 10, 10), (64 << 10, 0)] {
+            let ((mut client, socket), started) = (tokio::io::duplex(1 << 20), Instant::now());
+            client.write_all(format!("GET / HTTP/1.1\r\npadding: {}", "x".repeat(padding)).as_bytes()).await.unwrap();
+            assert!(handshake(Box::new(socket), None).await.is_none());
+            assert_eq!(started.elapsed().as_secs(), seconds);
+        }
+    }
+}

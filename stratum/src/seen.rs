@@ -60,4 +60,11 @@ mod tests {
             assert!(seen.insert(7));
         }
     }
+
+    #[test]
+    fn a_flood_of_shares_is_forgotten_after_two_generations() {
+        let mut seen = Seen { previous: [u64::MAX].into(), current: (1..800_000).collect(), templates: 0 };
+        assert_eq!([u64::MAX, 0, u64::MAX, 1].map(|share| seen.insert(share)), [false, true, true, false]);
+        assert_eq!((seen.current.len(), seen.previous.len()), (1, 800_000));
+    }
 }

@@ -129,3 +129,14 @@ async fn a_subscriber_that_stops_reading_loses_its_connection_though_a_write_is_
     }
     panic!("the subscriber was never cut off");
 }
+
+#[tokio::test]
+async fn a_request_over_4_mib_is_refused_by_its_length() {
+    let (node, _folder) = start(1).await;
+    let mut socket = connect(node.borsh_address()).await.unwrap();
+    // The head of a masked binary frame.
+    let head = [&[0x82, 0xff][..], &((4_u64 << 20) + 1).to_be_bytes(), &[0; 4]].concat();
+    tokio::io::AsyncWriteExt::write_all(socket.get_mut(), &head).await.unwrap();
+    let reply = socket.next().await.unwrap().unwrap();
+    assert!(matches!(&reply, Message::Close(Some(frame)) if frame.code == CloseCode::Size), "{reply:?}");
+}

@@ -103,3 +103,39 @@ async fn valid_headers_of_a_side_chain_do_not_hold_the_sync() {
     })
     .await;
 }
+
+#[tokio::test(start_paused = true)]
+async fn only_three_peers_think_about_a_proof_at_once() {
+    lab::run(async |lab| {
+        let (_source, node, mut taps) = (lab.pruned_source(SOURCE).await, lab.small_node(10).await, Vec::new());
+        for number in 100..104 {
+            let mut tap = lab.tap(number, 10, SOURCE).await;
+            timeout(seconds(30), tap.hold(kind!(RequestProof))).await.unwrap();
+            taps.push(tap);
+        }
+        assert!(timeout(seconds(1), taps[2].fall_silent()).await.unwrap().contains("the sync to go on"));
+        assert_eq!(node.kaspa().peers().len(), 3);
+    })
+    .await;
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_peer_whose_pruning_point_keeps_moving_is_given_up() {
+    lab::run(async |lab| {
+        let (_source, _node) = (lab.pruned_source(SOURCE).await, lab.small_node(10).await);
+        let (mut tap, mut excuses) = (lab.tap(100, 10, SOURCE).await, 0);
+        let reason = loop {
+            match tap.next().await {
+                Ok(held) if matches!(held.message, Message::RequestUtxos(_)) && excuses < 100 => {
+                    excuses += 1;
+                    tap.say(Message::UnexpectedPruningPoint).await;
+                }
+                Ok(held) => tap.pass(held).await,
+                Err(reason) => break reason,
+            }
+        };
+        // The first of the twelve searches has led to the proof.
+        assert_eq!((excuses, reason.contains("pruning point")), (11, true), "{reason}");
+    })
+    .await;
+}

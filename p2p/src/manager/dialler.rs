@@ -185,4 +185,14 @@ mod tests {
         assert_eq!(dialler.candidates.len(), 99 + MAX_PER_PEER + 1);
         assert!(dialler.pick(|_| false, now, &mut rng).contains(&at([12, 0, 0, 1], 255)));
     }
+
+    #[test]
+    fn discovery_and_all_peers_together_fill_only_their_own_room() {
+        let (mut dialler, now, _) = dialler(8);
+        let list = |network| (1..=100).map(move |host| at([10, network, 0, host], host));
+        dialler.learn(Source::Discovery, (0..6).flat_map(list), now);
+        assert_eq!(dialler.candidates.len(), 512);
+        (10..30).for_each(|peer| dialler.learn(Source::Peer([10, 0, 1, peer].into()), list(peer), now));
+        assert_eq!(dialler.candidates.len(), 512 + 1024);
+    }
 }

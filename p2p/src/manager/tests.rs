@@ -128,3 +128,14 @@ async fn an_outage_of_our_own_does_not_empty_the_book() {
     };
     LocalSet::new().run_until(test).await;
 }
+
+#[tokio::test(start_paused = true)]
+async fn a_513th_requested_peer_is_refused() {
+    let test = async {
+        let rig = Rig::start(None, 0).await;
+        for port in 1..=513 {
+            assert_eq!(rig.peers.connect(([198, 51, 100, 1], port).into(), true).await.is_ok(), port <= 512);
+        }
+    };
+    LocalSet::new().run_until(test).await;
+}

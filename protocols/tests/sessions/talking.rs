@@ -237,3 +237,14 @@ fn a_trace_joins_the_spans_of_two_nodes() {
         assert!(echo.trace_id == root.trace_id && traced.contains(&span) && !untraced.contains("trace_id"), "{log}");
     });
 }
+
+#[test]
+fn a_peer_that_never_answers_has_1024_requests_open_at_most() {
+    run(async {
+        let [buyer, _seller] = pair(|_, protocol| protocol).await;
+        for _ in 0..1024 {
+            assert!(matches!(buyer.peer.request(&order(1), SECOND).await, Err(Error::Deadline(_))));
+        }
+        assert!(matches!(buyer.peer.request(&order(1), SECOND).await, Err(Error::Refused(_))));
+    });
+}

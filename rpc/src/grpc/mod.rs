@@ -201,3 +201,28 @@ impl Rpc for Gateway {
         Ok(Response::new(responses))
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use http_body_util::BodyExt;
+    use hyper::service::Service as _;
+    use hyper_util::service::TowerToHyperService;
+    use prost::Message;
+    use tonic_reflection::pb::v1::ServerReflectionRequest;
+    use tonic_reflection::pb::v1::server_reflection_request::MessageRequest;
+
+    use super::*;
+
+    #[tokio::test]
+    async fn a_request_for_reflection_has_4096_bytes() {
+        for (bytes, is_answered) in [(4096_u16, true), (4097, false)] {
+            let message_request = Some(MessageRequest::ListServices(String::new()));
+            let message = ServerReflectionRequest { host: "x".repeat(usize::from(bytes) - 5), message_request };
+            let body = [&[0; 3][..], &bytes.to_be_bytes(), &message.encode_to_vec()].concat();
+            let request = axum::http::Request::post("/grpc.reflection.v1.ServerReflection/ServerReflectionInfo");
+            let response = TowerToHyperService::new(reflection()).call(request.body(Body::from(body)).unwrap());
+            let answer = response.await.unwrap().into_body().collect().await.unwrap().to_bytes();
+            assert_eq!(!answer.is_empty(), is_answered, "{bytes}");
+        }
+    }
+}

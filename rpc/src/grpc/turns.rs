@@ -126,4 +126,11 @@ mod tests {
         drop(unread.pop());
         assert_eq!(settled().await, MAX_CALLS + 2);
     }
+
+    #[tokio::test(start_paused = true)]
+    async fn a_health_check_without_a_token_has_ten_seconds() {
+        let started = tokio::time::Instant::now();
+        let status = Status::from_header_map(briefly(std::future::pending()).await.headers()).unwrap();
+        assert_eq!((ErrorCode::of(&status), started.elapsed().as_secs()), (Some(ErrorCode::Timeout), 10));
+    }
 }

@@ -109,4 +109,13 @@ mod tests {
         tokio::try_join!(socket.flush(), miner.read_exact(&mut received)).unwrap();
         assert!(received == sent);
     }
+
+    #[tokio::test(start_paused = true)]
+    async fn a_miner_that_reads_nothing_for_30_seconds_is_closed() {
+        let listener = TcpListener::from_std(crate::net::listen("127.0.0.1:0", Some(4096)).await.unwrap()).unwrap();
+        let _miner = TcpStream::connect(listener.local_addr().unwrap()).await.unwrap();
+        let socket = Socket::new(listener.accept().await.unwrap().0.into_split().1);
+        socket.send(&vec![b'\n'; 8 << 20]);
+        assert_eq!(socket.flush().await.unwrap_err().to_string(), "it read nothing for 30s");
+    }
 }

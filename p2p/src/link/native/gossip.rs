@@ -115,4 +115,20 @@ mod tests {
         let expected = NativeAddress::new(([203, 0, 113, 1], 7).into(), Some([4; 64].into()));
         assert_eq!((heard.try_recv().unwrap().addresses, heard.try_recv().is_err()), (vec![expected], true));
     }
+
+    #[tokio::test]
+    async fn a_list_has_32_addresses_either_way() {
+        let (roster, public, (rumours, mut heard)) = (Roster::default(), [203, 0, 113, 1], mpsc::channel(8));
+        for id in 2..35 {
+            let greeting =
+                Greeting { node_id: [id; 64].into(), client_id: String::new(), capabilities: vec![], listen_port: 7 };
+            let connection = Connection { greeting: Some(greeting), ..Connection::new((public, 9).into(), Vec::new()) };
+            roster.join(&PeerHandle::new(PeerId(id.into()), Direction::Inbound, &connection, 0), [99; 64].into());
+        }
+        let mut gossip = Gossip::new(([1; 64].into(), STRANGER.into()), roster, Some(rumours));
+        assert_eq!(gossip.answer(), BasePacket::Peers((2..34).map(|id| at(public, id)).collect()));
+        gossip.question();
+        gossip.hear((2..35).map(|id| at(public, id)).collect());
+        assert_eq!(heard.try_recv().unwrap().addresses.len(), 32);
+    }
 }

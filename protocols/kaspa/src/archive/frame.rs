@@ -168,3 +168,19 @@ impl ghostloom_wire::Message for Frame {
         }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_manifest_over_1_mib_is_refused_by_its_length() {
+        let mut file = Vec::new();
+        Frame::Manifest(Bytes::new()).write(&mut file, Network::Simnet).unwrap();
+        for (length, cause) in [(1_u32 << 20, "cut short"), ((1 << 20) + 1, "over the limit")] {
+            file[16..20].copy_from_slice(&length.to_le_bytes());
+            let refusal = Frames::new(&file[..], Network::Simnet).manifest().unwrap_err().to_string();
+            assert!(refusal.contains(cause), "{refusal}");
+        }
+    }
+}

@@ -153,3 +153,21 @@ impl Headers {
         orders.run(self.peer, job, receipt.permit);
     }
 }
+
+#[cfg(test)]
+impl Headers {
+    /// A download that has just begun, with no DAG behind it.
+    pub(super) fn begun(peer: PeerId) -> Self {
+        Self {
+            plan: Plan { kind: Kind::Plain, sink: Hash::ZERO, point: Hash::ZERO },
+            peer,
+            awaited: Awaited::Batches,
+            batch_tops: VecDeque::new(),
+            useless_batches: 0,
+            best_score: 0,
+            unspent_gain: 0,
+            is_sidetracked: false,
+            scores: (0, 0, 0),
+        }
+    }
+}

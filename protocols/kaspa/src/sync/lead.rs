@@ -244,3 +244,26 @@ impl Lead {
         self.patience.earn(0, 0);
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_peer_that_is_never_in_debt_still_runs_out_of_time() {
+        let (peer, identity) = (PeerId(1), ([192, 0, 2, 1].into(), uuid::Uuid::nil()));
+        let cases = [
+            (Phase::Headers(Headers::begun(peer)), 1, 600),
+            (Phase::Locating(Search::default()), 1, 7200),
+            (Phase::Locating(Search::default()), 2, 14_400),
+        ];
+        for (phase, leniency, seconds) in cases {
+            let start = Instant::now();
+            let mut lead = Lead::new(peer, identity, Header::default(), start, &mut Orders::default());
+            lead.enter(phase, start);
+            let lags =
+                [seconds - 1, seconds].map(|at| lead.on_tick(start + Duration::from_secs(at), true, leniency).unwrap());
+            assert_eq!(lags, [None, Some(Lag::OutOfTime)], "{seconds}");
+        }
+    }
+}

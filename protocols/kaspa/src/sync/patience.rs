@@ -121,4 +121,11 @@ mod tests {
         (0..100).for_each(|_| leniency.note(Lag::OutOfTime));
         assert_eq!(seconds_until_in_debt(0, 0, &leniency), Some(320));
     }
+
+    #[test]
+    fn only_the_last_256_hosts_that_failed_are_remembered() {
+        let (mut leniency, host) = (Leniency::default(), |number: u32| IpAddr::from(number.to_be_bytes()));
+        (0..=256).for_each(|number| leniency.note_failure(host(number)));
+        assert_eq!([0, 1].map(|number| leniency.has_failed(host(number))), [false, true]);
+    }
 }

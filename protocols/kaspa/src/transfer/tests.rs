@@ -216,3 +216,24 @@ fn estimates_are_no_less_than_the_size_on_the_wire() {
     assert!(encoded(Message::TrustedChunk(vec![trusted.clone(); 10])) <= 10 * size::of_trusted_header(&trusted));
     assert!(encoded(utxos(10)) <= 10 * size::of_utxo(&utxo()));
 }
+
+#[test]
+fn endless_trusted_blocks_end_at_2_gib() {
+    let (mut collector, now) = (TrustedCollector::new(&params(), Instant::now()), Instant::now());
+    for message in trusted_start().into_iter().chain(repeat_n(block(1), 128)) {
+        collector.on_message(message, 1 << 24, now).unwrap();
+    }
+    let refusal = collector.on_message(block(1), 1, now).err();
+    assert_eq!(refusal, Some(TransferError::TooLarge { what: "the trusted blocks", max: 2 << 30 }));
+}
+
+#[test]
+fn each_transfer_ends_when_its_allowance_is_spent() {
+    fn seconds_allowed(mut collector: impl Collector, start: Instant) -> Option<u64> {
+        (0..2000).find(|&second| collector.deadline().check(start + Duration::from_secs(second)).is_err())
+    }
+    let now = Instant::now();
+    assert_eq!(seconds_allowed(ProofCollector::new(&params(), now), now), Some(1500));
+    assert_eq!(seconds_allowed(TrustedCollector::new(&params(), now), now), Some(240));
+    assert_eq!(seconds_allowed(LaneCollector::new(Hash::ZERO, now), now), Some(120));
+}

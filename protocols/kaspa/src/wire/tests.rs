@@ -177,3 +177,49 @@ fn long_texts_are_cut_between_characters() {
     let decoded = decode::envelope(pack(&encode::envelope(&Message::Reject("€".repeat(1000)).into()))).unwrap();
     assert_eq!(decoded.message, Message::Reject("€".repeat(682)));
 }
+
+#[test]
+fn each_part_of_a_message_has_a_size_of_its_own() {
+    // One field, whose tag and length take four bytes.
+    let over = |max: usize| pack(&proto::Lane { proof: vec![0; max - 3].into(), ..Default::default() });
+    let list = |item| pack(&proto::Items { items: vec![item] });
+    let header = Some(blocks::write_header(&block().header));
+    let trusted = proto::TrustedHeader { header: header.clone(), ghostdag: Some(over(1 << 20)) };
+    let crowded = proto::Block { header, transactions: vec![Bytes::new(); 87_382] };
+    let cases = [
+        (Payload::Ping(over(64 << 10)), "the size of a message", 64 << 10),
+        (Payload::Headers(list(over(1 << 20))), "the size of a header", 1 << 20),
+        (Payload::Transaction(over(1 << 20)), "the size of a transaction", 1 << 20),
+        (Payload::UtxoChunk(list(over(1 << 20))), "the size of a UTXO entry", 1 << 20),
+        (Payload::TrustedChunk(list(pack(&trusted))), "the size of a GHOSTDAG record", 1 << 20),
+        (Payload::Block(pack(&crowded)), "the number of transactions", 87_381),
+        (Payload::PruningPoints([0x0a, 0].repeat((1 << 20) + 1).into()), "the length of a list", 1 << 20),
+    ];
+    for (payload, what, max) in cases {
+        assert_eq!(refusal(payload), WireError::TooLarge { what, found: max + 1, max });
+    }
+}
+
+#[test]
+fn a_versions_texts_are_cut() {
+    let version = |len| {
+        let (user_agent, network) = ("a".repeat(len), "n".repeat(len));
+        let version =
+            Version { protocol_version: 10, timestamp_ms: 0, address: None, id: Uuid::max(), user_agent, network };
+        Envelope::from(Message::Version(Box::new(version)))
+    };
+    assert_eq!(decode::envelope(pack(&encode::envelope(&version(257)))), Ok(version(256)));
+}
+
+#[tokio::test]
+async fn not_even_a_proof_may_be_over_256_mib() {
+    use futures::StreamExt;
+    use ghostloom_p2p::{Channel, Direction, Outbox, PeerId, PeerInfo};
+    use ghostloom_protocols::{Error, Peer};
+
+    let incoming = futures::stream::iter([Ok(vec![0; (256 << 20) + 1].into())]).boxed();
+    let info = PeerInfo::new(PeerId(1), ([127, 0, 0, 1], 1).into(), Direction::Inbound);
+    let mut peer = Peer::<KaspaSpec>::new(info, Channel::new(incoming, Outbox::new().0));
+    peer.limit_messages(usize::MAX);
+    assert!(matches!(peer.receive().await, Err(Error::TooLong { len: 0x1000_0001, max: 0x1000_0000 })));
+}

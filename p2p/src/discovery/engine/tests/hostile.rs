@@ -241,3 +241,15 @@ fn a_liar_cannot_have_us_pester_a_subnet() {
     }
     assert!((4096..=4096 + 8 * 120).contains(&bytes), "{bytes}");
 }
+
+#[test]
+fn strangers_are_not_pinged_back_with_1024_pings_under_way() {
+    let mut engine = Host::new(0).engine(&[]);
+    // Slowly enough for each signature to be checked. Without a tick, no ping expires.
+    for number in 1..=1025 {
+        let (stranger, now) = (Host::new(number), at(2 * u64::from(number)));
+        stranger.send(&mut engine, &stranger.ping(now), now).unwrap();
+        let is_pinged = sent(&mut engine).iter().any(|packet| matches!(packet, Packet::Ping { .. }));
+        assert_eq!(is_pinged, number <= 1024, "{number}");
+    }
+}
