@@ -31,9 +31,14 @@ pub struct Resolved {
 impl Args {
     /// Layers the flags over `env` and the configuration file, and applies the override file.
     ///
-    /// Of `env`, only the `KASPAD_` variables and the home folder (`HOME`, or else `USERPROFILE`) count.
+    /// Of `env`, only the `KASPAD_` variables, `RKSTRATUM_ALLOW_CONFIG_WRITE` and the home folder (`HOME`, or else
+    /// `USERPROFILE`) count.
     pub fn resolve(&self, env: impl IntoIterator<Item = (OsString, OsString)>) -> Result<Resolved, ConfigError> {
-        self.layer().and_then(|flags| resolve::resolve(flags, &env.into_iter().collect())).map_err(ConfigError::new)
+        let env: Vec<_> = env.into_iter().collect();
+        let resolved = self.layer().and_then(|flags| resolve::resolve(flags, &env.iter().cloned().collect()));
+        let mut resolved = resolved.map_err(ConfigError::new)?;
+        resolved.settings.stratum.allow_config_write = crate::StratumSettings::config_write_is_allowed(env);
+        Ok(resolved)
     }
 
     fn layer(&self) -> Result<Layer, Fault> {

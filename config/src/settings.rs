@@ -1,5 +1,6 @@
 //! The resolved settings and their defaults.
 
+use std::ffi::OsString;
 use std::net::{Ipv4Addr, SocketAddr};
 use std::num::NonZeroUsize;
 use std::path::{Path, PathBuf};
@@ -111,7 +112,7 @@ pub struct IndexSettings {
     pub acceptance: bool,
 }
 
-/// Where miners connect. With no field set, there is no bridge.
+/// Where miners connect. With no port, file or override, there is no bridge.
 #[derive(Debug, Clone, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct StratumSettings {
@@ -121,6 +122,16 @@ pub struct StratumSettings {
     pub config_file: Option<PathBuf>,
     /// Keys of that file with values that win over it, such as `min_share_diff` and `64`.
     pub overrides: Vec<(String, String)>,
+    /// Whether `POST /api/config` may change that file.
+    pub allow_config_write: bool,
+}
+
+impl StratumSettings {
+    /// Whether the variable `RKSTRATUM_ALLOW_CONFIG_WRITE` is on in this environment.
+    pub fn config_write_is_allowed(env: impl IntoIterator<Item = (OsString, OsString)>) -> bool {
+        let is_on = |value: OsString| ["1", "true", "yes", "on"].iter().any(|on| value.eq_ignore_ascii_case(on));
+        env.into_iter().any(|(name, value)| name == "RKSTRATUM_ALLOW_CONFIG_WRITE" && is_on(value))
+    }
 }
 
 /// Whom the node talks to.

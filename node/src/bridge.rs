@@ -18,7 +18,8 @@ pub(crate) struct Running(Option<Addresses>);
 
 impl Ports {
     pub(crate) async fn bind(settings: &Settings) -> Result<Self, StartError> {
-        if settings.stratum == StratumSettings::default() {
+        let StratumSettings { listen, config_file, overrides, allow_config_write, .. } = &settings.stratum;
+        if listen.is_none() && config_file.is_none() && overrides.is_empty() {
             return Ok(Self(None));
         }
         let mut config = load(&settings.stratum)?;
@@ -28,12 +29,15 @@ impl Ports {
         // Beside the data folder, so that a reset spares it.
         config.block_log.get_or_insert_with(|| settings.data_dir().with_file_name("found-blocks.jsonl"));
         config.kaspad_address = Some("in-process".to_owned());
-        Ok(Self(Some(stratum::Ports::bind(config).await.map_err(failed)?)))
+        let ports = stratum::Ports::bind(config).await.map_err(failed)?;
+        Ok(Self(Some(match config_file.clone().filter(|_| *allow_config_write) {
+            Some(path) => ports.allow_config_write(path, read_text_file),
+            None => ports,
+        })))
     }
 
     pub(crate) async fn start(
         self,
-        _settings: &Settings,
         rpc: &RpcAddresses,
         runtime: &Runtime,
         parts: &mut Parts,

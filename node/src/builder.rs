@@ -116,7 +116,7 @@ impl NodeBuilder {
         indexes.serve(&mut served);
         served.ledgers = ledgers.clone();
         let rpc = servers.start(served, parts);
-        let stratum = stratum.start(settings, &rpc, &runtime, parts).await?;
+        let stratum = stratum.start(&rpc, &runtime, parts).await?;
         parts.spawn("the summary", summary::run(dag.clone(), kaspa.clone(), lifeline));
         Ok(Node {
             dag,

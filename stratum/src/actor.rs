@@ -20,7 +20,7 @@ use crate::blocks::{FoundBlock, FoundBlocks, Sighting, Status};
 use crate::check::{Checker, Share};
 use crate::extranonce::Leases;
 use crate::net::{Socket, Sockets};
-use crate::node::{self, Link, NodeStatus};
+use crate::node::{self, CpuTally, Link, NodeStatus};
 use crate::pool::{Claim, Id, Next, Pool, Solution};
 use crate::protocol::Request;
 use crate::report::Snapshot;
@@ -63,6 +63,7 @@ pub(crate) enum Event {
     /// Why there is no template.
     Waiting(String),
     Status(Box<NodeStatus>),
+    CpuMiner(CpuTally),
     Sighted(Hash, Sighting),
 }
 
@@ -95,6 +96,7 @@ pub(crate) struct Hub {
     checker: Option<Checker>,
     status: Arc<NodeStatus>,
     job_delay: Duration,
+    cpu_miner: Option<CpuTally>,
     config: Arc<Config>,
     channels: Channels,
     runtime: Runtime,
@@ -113,6 +115,7 @@ impl Hub {
             checker: Some(Checker::default()),
             status: Arc::default(),
             job_delay: Duration::ZERO,
+            cpu_miner: None,
             config,
             channels,
             runtime,
@@ -231,6 +234,7 @@ impl Handler<Event> for Hub {
                 self.job_delay = announced.elapsed();
             }
             Event::Waiting(reason) => self.pool.wait(reason, now_ms),
+            Event::CpuMiner(tally) => self.cpu_miner = Some(tally),
             Event::Status(status) => self.status = status.into(),
             Event::Sighted(hash, sighting) => self.sighted(hash, sighting),
         }
@@ -252,6 +256,7 @@ impl Handler<TakeSnapshot> for Hub {
             blocks: self.blocks.latest().take(BLOCKS_SHOWN).cloned().collect(),
             blue_blocks: self.blocks.blue_count(),
             job_delay: self.job_delay,
+            cpu_miner: self.cpu_miner,
             started_ms: self.started_ms,
             now_ms: self.steady.now_ms(),
         })

@@ -2,7 +2,7 @@
 
 use std::io;
 use std::net::SocketAddr;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -19,9 +19,10 @@ use tokio::time::timeout;
 use crate::Config;
 use crate::actor::{Channels, Hub};
 use crate::blocks::{BlockFile, FoundBlock, FoundBlocks};
+use crate::config::WritableFile;
 use crate::http::{Purpose, Site};
 use crate::net::{self, Admission};
-use crate::node::{self, Feed};
+use crate::node::{self, CpuMiner, Feed};
 
 /// A few seconds of jobs. The kernel's own choice would queue minutes of them for a miner that is stuck.
 const MINER_SEND_BUFFER_BYTES: u32 = 16 << 10;
@@ -36,6 +37,7 @@ const MAX_UNLOGGED: usize = 4096;
 #[derive(Debug)]
 pub struct Ports {
     config: Arc<Config>,
+    writable: Option<Arc<WritableFile>>,
     stratum: Vec<(SocketAddr, std::net::TcpListener)>,
     http: Vec<(Purpose, SocketAddr, std::net::TcpListener)>,
 }
@@ -80,7 +82,13 @@ impl Ports {
             let (address, listener) = bind(clients(purpose), address, None).await?;
             http.push((purpose, address, listener));
         }
-        Ok(Self { config: Arc::new(config), stratum, http })
+        Ok(Self { config: Arc::new(config), writable: None, stratum, http })
+    }
+
+    /// Lets whoever reaches a `prom_port` change this file of settings by `POST /api/config`, for the next start.
+    #[must_use]
+    pub fn allow_config_write(self, path: PathBuf, read: fn(&Path) -> io::Result<String>) -> Self {
+        Self { writable: Some(Arc::new(WritableFile::new(path, read))), ..self }
     }
 
     /// Runs the bridge until the lifeline stops, which the bridge does itself if it fails.
@@ -123,7 +131,7 @@ impl Ports {
         runtime: &Runtime,
         lifeline: &Lifeline,
     ) {
-        let Self { config, stratum, http } = self;
+        let Self { config, writable, stratum, http } = self;
         config.warnings.iter().for_each(|warning| tracing::warn!("{warning}"));
         let ((set_link, link), (set_has_miners, has_miners)) = (watch::channel(None), watch::channel(false));
         let channels = Channels { link: link.clone(), has_miners: set_has_miners, block_log };
@@ -132,6 +140,10 @@ impl Ports {
         tasks.spawn_local(actor.map(Ok));
         tasks.spawn_local(node::follow_blocks(link.clone(), hub.clone()).map(Ok));
         tasks.spawn_local(node::report_status(link.clone(), hub.clone(), runtime.clone()).map(Ok));
+        if let Some(address) = config.internal_cpu_miner_address.clone().filter(|_| config.internal_cpu_miner) {
+            let miner = CpuMiner { config: Arc::clone(&config), address, link: link.clone(), runtime: runtime.clone() };
+            tasks.spawn_local(miner.run(hub.clone()).map(|cause| Err(io::Error::other(cause))));
+        }
         let (admission, rng) = (Admission::new(Arc::clone(&config)), runtime.rng());
         let feed = Feed { connector, config, hub: hub.clone(), link: set_link, has_miners, rng };
         tasks.spawn_local(feed.run().map(|refusal| Err(io::Error::other(refusal))));
@@ -145,7 +157,7 @@ impl Ports {
         }
         for (purpose, address, listener) in http {
             tracing::info!("{} can connect to http://{address}", clients(purpose));
-            let site = Site::new(purpose, address, hub.clone(), runtime.clone());
+            let site = Site::new(purpose, address, hub.clone(), writable.clone(), runtime.clone());
             tasks.spawn_local(async { site.serve(TcpListener::from_std(listener)?).map(Ok).await });
         }
         tokio::select! {

@@ -1,4 +1,4 @@
-//! The ports for health checks, metrics and the page. Nothing can be changed through them.
+//! The ports for health checks, metrics and the page.
 
 use std::convert::Infallible;
 use std::net::{IpAddr, SocketAddr};
@@ -7,8 +7,9 @@ use std::time::Duration;
 
 use actix::Addr;
 use ghostloom_runtime::Runtime;
+use http_body_util::{BodyExt, Limited};
 use hyper::body::Incoming;
-use hyper::header::{CONTENT_SECURITY_POLICY, CONTENT_TYPE, HOST, HeaderValue, X_CONTENT_TYPE_OPTIONS};
+use hyper::header::{CONTENT_SECURITY_POLICY, CONTENT_TYPE, HOST, HeaderValue, ORIGIN, X_CONTENT_TYPE_OPTIONS};
 use hyper::server::conn::http1;
 use hyper::service::service_fn;
 use hyper::{Method, Request, Response, StatusCode};
@@ -19,6 +20,7 @@ use tokio::task::JoinSet;
 use tokio::time::timeout;
 
 use crate::actor::{Hub, TakeSnapshot, WhyWaiting};
+use crate::config::{WritableFile, WriteError};
 use crate::net::accept;
 use crate::report::{self, Snapshot};
 
@@ -27,6 +29,7 @@ const MAX_CONNECTIONS: usize = 16;
 const HEADER_TIMEOUT: Duration = Duration::from_secs(5);
 const CONNECTION_TIMEOUT: Duration = Duration::from_secs(30);
 const MAX_HEADER_BYTES: usize = 16 << 10;
+const MAX_BODY_BYTES: usize = 16 << 10;
 
 const TEXT: &str = "text/plain; charset=utf-8";
 const JSON: &str = "application/json";
@@ -43,6 +46,7 @@ pub(crate) struct Site {
     purpose: Purpose,
     address: SocketAddr,
     hub: Addr<Hub>,
+    writable: Option<Arc<WritableFile>>,
     runtime: Runtime,
     /// Reports are written one at a time, so that scrapers take at most one thread.
     turn: Mutex<()>,
@@ -51,8 +55,14 @@ pub(crate) struct Site {
 type Render = Box<dyn FnOnce(&Snapshot) -> String + Send>;
 
 impl Site {
-    pub(crate) fn new(purpose: Purpose, address: SocketAddr, hub: Addr<Hub>, runtime: Runtime) -> Self {
-        Self { purpose, address, hub, runtime, turn: Mutex::new(()) }
+    pub(crate) fn new(
+        purpose: Purpose,
+        address: SocketAddr,
+        hub: Addr<Hub>,
+        writable: Option<Arc<WritableFile>>,
+        runtime: Runtime,
+    ) -> Self {
+        Self { purpose, address, hub, writable, runtime, turn: Mutex::new(()) }
     }
 
     pub(crate) async fn serve(self, listener: TcpListener) {
@@ -82,6 +92,12 @@ impl Site {
             _ if address.ip().is_loopback() && !names_this_machine(request.headers().get(HOST)) => {
                 return response(StatusCode::FORBIDDEN, TEXT, "ask for localhost or an IP address\n");
             }
+            (Purpose::OnePort(port), "/api/config") if request.method() == Method::POST => {
+                let saved = (StatusCode::OK, "saved; restart the bridge for it to take effect".to_owned());
+                let (status, message) = self.write_config(port, request).await.err().unwrap_or(saved);
+                let body = serde_json::json!({"success": status.is_success(), "message": message});
+                return response(status, JSON, body.to_string());
+            }
             _ if ![Method::GET, Method::HEAD].contains(request.method()) => {
                 return response(StatusCode::METHOD_NOT_ALLOWED, TEXT, "nothing can be changed here\n");
             }
@@ -100,6 +116,26 @@ impl Site {
             snapshot.narrow_to(port);
         }
         response(StatusCode::OK, kind, self.runtime.blocking(move || render(&snapshot)).await)
+    }
+
+    async fn write_config(&self, port: usize, request: Request<Incoming>) -> Result<(), (StatusCode, String)> {
+        let forbidden = |cause: &str| (StatusCode::FORBIDDEN, cause.to_owned());
+        let off = "settings are read-only; start with a file of them and RKSTRATUM_ALLOW_CONFIG_WRITE=1";
+        let file = self.writable.clone().ok_or_else(|| forbidden(off))?;
+        // Any web page can make a browser post here, and browsers say so with this header.
+        if request.headers().contains_key(ORIGIN) {
+            return Err(forbidden("settings cannot be written from a web page"));
+        }
+        let body = Limited::new(request.into_body(), MAX_BODY_BYTES).collect().await;
+        let body = body.map_err(|_| (StatusCode::PAYLOAD_TOO_LARGE, format!("send at most {MAX_BODY_BYTES} bytes")))?;
+        let changes = serde_json::from_slice(&body.to_bytes())
+            .map_err(|error| (StatusCode::BAD_REQUEST, format!("expected a JSON object: {error}")))?;
+        self.runtime.blocking(move || file.write(port, &changes)).await.map_err(|error| match error {
+            WriteError::Refused(_) => (StatusCode::BAD_REQUEST, error.to_string()),
+            WriteError::Io(_) => (StatusCode::INTERNAL_SERVER_ERROR, error.to_string()),
+        })?;
+        tracing::info!("the file of settings was changed through http://{}", self.address);
+        Ok(())
     }
 
     async fn readiness(&self) -> Response<String> {
@@ -126,4 +162,40 @@ fn response(status: StatusCode, kind: &'static str, body: impl Into<String>) -> 
     let headers = [(CONTENT_TYPE, kind), (X_CONTENT_TYPE_OPTIONS, "nosniff"), (CONTENT_SECURITY_POLICY, policy)];
     response.headers_mut().extend(headers.map(|(name, value)| (name, HeaderValue::from_static(value))));
     response
+}
+
+#[cfg(test)]
+mod tests {
+    use actix::{AsyncContext, Context};
+    use ghostloom_runtime::Clock;
+    use tokio::io::{AsyncReadExt, AsyncWriteExt};
+    use tokio::net::TcpStream;
+    use tokio::task::LocalSet;
+    use tokio::time::Instant;
+
+    use super::*;
+
+    /// What a client hears that comes after so many silent ones, and after how many seconds it is closed.
+    async fn exchange(silent: usize, request: &str) -> (String, u64) {
+        let (listener, stuck_hub) = (TcpListener::bind("127.0.0.1:0").await.unwrap(), Context::<Hub>::new());
+        let (address, runtime) = (listener.local_addr().unwrap(), Runtime::inline(Clock::starting_at(0), 1));
+        let mut clients = Vec::new();
+        for _ in 0..=silent {
+            clients.push(TcpStream::connect(address).await.unwrap());
+        }
+        clients[silent].write_all(request.as_bytes()).await.unwrap();
+        let (tasks, started, mut answer) = (LocalSet::new(), Instant::now(), String::new());
+        tasks.spawn_local(Site::new(Purpose::Health, address, stuck_hub.address(), None, runtime).serve(listener));
+        tasks.run_until(clients[silent].read_to_string(&mut answer)).await.unwrap();
+        (answer, started.elapsed().as_secs())
+    }
+
+    #[tokio::test(start_paused = true)]
+    async fn a_port_for_reports_bounds_its_connections_their_heads_and_their_time() {
+        assert_eq!(exchange(15, "").await.1, 5);
+        assert_eq!(exchange(16, "").await.1, 10, "the 17th waits for a place");
+        assert_eq!(exchange(0, "GET /readyz HTTP/1.1\r\n\r\n").await, (String::new(), 30));
+        let endless = format!("{:x<16384}", "GET /livez HTTP/1.1\r\npadding: ");
+        assert!(exchange(0, &endless).await.0.starts_with("HTTP/1.1 431"));
+    }
 }

@@ -58,6 +58,7 @@ pub(crate) enum Trouble {
     MissingJob,
     BadDataFromMiner,
     FailedSendingWork,
+    DiffSetFailed,
     WorkerDisconnected,
 }
 
@@ -194,6 +195,7 @@ impl Trouble {
             Self::MissingJob => "err_missing_job",
             Self::BadDataFromMiner => "err_bad_data_from_miner",
             Self::FailedSendingWork => "err_failed_sending_work",
+            Self::DiffSetFailed => "err_diff_set_failed",
             Self::WorkerDisconnected => "err_worker_disconnected",
         }
     }

@@ -7,6 +7,7 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context, anyhow, bail};
 use clap::Parser;
+use ghostloom::config::{StratumSettings, read_text_file};
 use ghostloom::rpc::Connector;
 use ghostloom::runtime::{Lifeline, Runtime};
 use ghostloom::stratum::{Config, Ports};
@@ -16,6 +17,8 @@ use self::flags::Overrides;
 use crate::logging::{self, LogFiles};
 use crate::remote::{Access, read};
 use crate::{run, signals};
+
+const DEFAULT_FILE: &str = "config.yaml";
 
 /// Each miner takes a descriptor.
 const OPEN_FILES: u64 = 65_536;
@@ -70,7 +73,7 @@ pub(crate) fn main(args: Args) -> anyhow::Result<()> {
 
 /// Looks where `kaspa-stratum-bridge` does. A file that was named must exist, so it is returned all the same.
 fn find_file(named: Option<&Path>) -> Option<PathBuf> {
-    let name = named.unwrap_or(Path::new("config.yaml"));
+    let name = named.unwrap_or(Path::new(DEFAULT_FILE));
     let beside_binary = std::env::current_exe().ok().and_then(|binary| Some(binary.parent()?.join(name)));
     let mut places = [name.to_owned(), Path::new("bridge").join(name)].into_iter().chain(beside_binary);
     places.find(|path| path.exists()).or(named.map(Path::to_owned))
@@ -124,7 +127,10 @@ async fn serve(
     folder: &Path,
 ) -> anyhow::Result<()> {
     let (stop_requested, log_to_file) = (signals::stop_requested()?, config.log_to_file);
-    let ports = Ports::bind(config).await?;
+    let mut ports = Ports::bind(config).await?;
+    if StratumSettings::config_write_is_allowed(std::env::vars_os()) {
+        ports = ports.allow_config_write(path.unwrap_or(Path::new(DEFAULT_FILE)).to_owned(), read_text_file);
+    }
     if log_to_file {
         log_files.open(&folder.join("logs"))?;
     }

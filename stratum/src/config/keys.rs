@@ -49,6 +49,16 @@ pub(super) const OF_BRIDGE: &[Key<Config>] = keys! {
     max_connections: limit,
     /// The most miners from one IP address [default: 4096]
     max_connections_per_ip: limit,
+    /// Mine with this machine's processor too [default: false]
+    internal_cpu_miner: switch,
+    /// The address that this miner is paid to
+    internal_cpu_miner_address: |text| optional(text, |text| text.parse().map_err(|_| "a Kaspa address")),
+    /// Its threads [default: 1]
+    internal_cpu_miner_threads: threads,
+    /// Its pause after each 128 hashes [default: 0]
+    internal_cpu_miner_throttle_ms: pause,
+    /// How long it works on one template [default: 250]
+    internal_cpu_miner_template_poll_ms: duration,
 };
 
 pub(super) const OF_PORT: &[Key<Port>] = keys! {
@@ -94,6 +104,10 @@ fn optional<T>(text: &str, read: impl FnOnce(&str) -> Read<T>) -> Read<Option<T>
 }
 
 fn path(text: &str) -> Read<Option<PathBuf>> {
+    // YAML reads "C:\new\tmp" without complaint, as a line break and a tab.
+    if text.contains(char::is_control) {
+        return Err("a path with no control characters (in YAML, put one with backslashes in single quotes)");
+    }
     optional(text, |text| Ok(text.into()))
 }
 
@@ -123,10 +137,18 @@ fn difficulty(text: &str) -> Read<Difficulty> {
 }
 
 fn duration(text: &str) -> Read<Duration> {
+    let is_long_enough = |duration: &Duration| *duration >= Duration::from_millis(10);
+    pause(text).ok().filter(is_long_enough).ok_or("a time from 10ms to 60s, such as 1000 or 1s")
+}
+
+fn pause(text: &str) -> Read<Duration> {
     let millis = text.parse::<f64>().ok().and_then(|millis| Duration::try_from_secs_f64(millis / 1000.0).ok());
-    let allowed = Duration::from_millis(10)..=Duration::from_secs(60);
     let duration = millis.or_else(|| humantime::parse_duration(text).ok());
-    duration.filter(|duration| allowed.contains(duration)).ok_or("a time from 10ms to 60s, such as 1000 or 1s")
+    duration.filter(|&duration| duration <= Duration::from_secs(60)).ok_or("a time up to 60s, such as 5 or 5ms")
+}
+
+fn threads(text: &str) -> Read<usize> {
+    text.parse().ok().filter(|threads| (1..=256).contains(threads)).ok_or("a whole number from 1 to 256")
 }
 
 fn shares_per_min(text: &str) -> Read<u32> {

@@ -131,6 +131,10 @@ impl Layers {
             let kept = &config.coinbase_tag_suffix;
             config.warnings.push(format!("{}: the tag keeps up to 64 of A-Za-z0-9._- and so is {kept:?}", tag.place));
         }
+        if config.internal_cpu_miner && config.internal_cpu_miner_address.is_none() {
+            let switch = self.top.iter().rfind(|setting| setting.key == "internal_cpu_miner");
+            return Err(error(switch.map_or("", |switch| &switch.place), "this needs internal_cpu_miner_address"));
+        }
         config.ports.clear();
         for (place, settings) in &self.instances {
             let mut port = Port { stratum_port: String::new(), prom_port: None, ..common.clone() };
@@ -181,7 +185,8 @@ impl Setting {
 }
 
 fn unknown(key: &str, known: &[&str]) -> String {
-    let (key, name) = (crate::protocol::plain_text(key), key.to_lowercase());
-    let close = known.iter().filter(|_| name.len() < 64).find(|known| strsim::levenshtein(known, &name) <= 2);
-    format!("unknown key {key:?}{}", close.map(|known| format!("; did you mean {known}?")).unwrap_or_default())
+    let (key, name) = (crate::protocol::plain_text(key), key.to_lowercase().replace('-', "_"));
+    let slips = known.iter().filter(|_| name.len() < 64).map(|known| (strsim::osa_distance(known, &name), known));
+    let close = slips.filter(|(slips, known)| *slips <= (known.len() / 4).max(2)).min();
+    format!("unknown key {key:?}{}", close.map(|(_, known)| format!("; did you mean {known}?")).unwrap_or_default())
 }

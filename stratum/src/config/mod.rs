@@ -1,5 +1,7 @@
 //! The bridge's settings, with the keys and flags of `kaspa-stratum-bridge`.
 
+mod edit;
+mod file;
 mod keys;
 mod load;
 #[cfg(test)]
@@ -9,6 +11,9 @@ mod yaml;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
+use ghostloom_types::Address;
+
+pub(crate) use self::file::{WritableFile, WriteError};
 use crate::Difficulty;
 use crate::protocol::Dialect;
 
@@ -46,6 +51,11 @@ pub struct Config {
     pub(crate) mine_when_not_synced: bool,
     pub(crate) max_connections: usize,
     pub(crate) max_connections_per_ip: usize,
+    pub(crate) internal_cpu_miner: bool,
+    pub(crate) internal_cpu_miner_address: Option<Address>,
+    pub(crate) internal_cpu_miner_threads: usize,
+    pub(crate) internal_cpu_miner_throttle_ms: Duration,
+    pub(crate) internal_cpu_miner_template_poll_ms: Duration,
     /// Never empty.
     pub(crate) ports: Vec<Port>,
 }
@@ -133,6 +143,11 @@ impl Default for Config {
             mine_when_not_synced: false,
             max_connections: 10_000,
             max_connections_per_ip: 4096,
+            internal_cpu_miner: false,
+            internal_cpu_miner_address: None,
+            internal_cpu_miner_threads: 1,
+            internal_cpu_miner_throttle_ms: Duration::ZERO,
+            internal_cpu_miner_template_poll_ms: Duration::from_millis(250),
             ports: vec![Port::default()],
         }
     }

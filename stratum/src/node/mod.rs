@@ -1,5 +1,6 @@
 //! All that the bridge asks of the node, which it knows only through the gRPC client.
 
+mod cpu_miner;
 mod feed;
 mod rewards;
 mod status;
@@ -11,6 +12,7 @@ use ghostloom_types::{Block, Network};
 use tokio::sync::watch;
 use tokio::time::{sleep, timeout};
 
+pub(crate) use self::cpu_miner::{CpuMiner, CpuTally};
 pub(crate) use self::feed::Feed;
 pub(crate) use self::rewards::follow_blocks;
 pub(crate) use self::status::{NodeStatus, report_status};

@@ -235,6 +235,9 @@ fn send_job(
         return;
     }
     if wires.is_backed_up(id) {
+        if miner.announced != miner.difficulty {
+            workers.trouble(session.port, Some(&miner.identity), Trouble::DiffSetFailed);
+        }
         return workers.trouble(session.port, Some(&miner.identity), Trouble::FailedSendingWork);
     }
     let mut lines = Lines::default();

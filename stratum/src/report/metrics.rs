@@ -7,6 +7,7 @@ use prometheus::proto::{Counter, Gauge, LabelPair, Metric, MetricFamily, MetricT
 use super::{Snapshot, instance};
 use crate::Difficulty;
 use crate::blocks::Status;
+use crate::node::CpuTally;
 use crate::workers::{Count, Identity, Worker};
 
 type Labels = Vec<(&'static str, String)>;
@@ -68,7 +69,20 @@ pub(crate) fn metrics(snapshot: &Snapshot) -> String {
     ] {
         text.add(name, help, MetricType::GAUGE, [(Labels::new(), value)]);
     }
+    snapshot.cpu_miner.inspect(|tally| of_cpu_miner(tally, &mut text));
     text.0
+}
+
+fn of_cpu_miner(tally: &CpuTally, text: &mut Exposition) {
+    let (counter, gauge) = (MetricType::COUNTER, MetricType::GAUGE);
+    for (name, help, kind, value) in [
+        ("hashes_tried_total", "Hashes of the internal miner", counter, tally.hashes as f64),
+        ("blocks_submitted_total", "Blocks that it found", counter, tally.submitted as f64),
+        ("blocks_accepted_total", "Those that the node took", counter, tally.accepted as f64),
+        ("hashrate_ghs", "Its gigahashes a second since the start", gauge, tally.hashes_per_second / 1e9),
+    ] {
+        text.add(&format!("ks_internal_cpu_{name}"), help, kind, [(Labels::new(), value)]);
+    }
 }
 
 fn of_workers(snapshot: &Snapshot, text: &mut Exposition) {

@@ -16,7 +16,7 @@ pub(crate) use self::page::page;
 pub(crate) use self::table::table;
 use crate::Config;
 use crate::blocks::FoundBlock;
-use crate::node::NodeStatus;
+use crate::node::{CpuTally, NodeStatus};
 use crate::workers::{Counts, Workers};
 
 /// A copy of the actor's figures, so that they can be written out on another thread.
@@ -32,6 +32,7 @@ pub(crate) struct Snapshot {
     pub(crate) blue_blocks: u64,
     /// From the node's last announcement to the last miner's job.
     pub(crate) job_delay: Duration,
+    pub(crate) cpu_miner: Option<CpuTally>,
     pub(crate) started_ms: u64,
     pub(crate) now_ms: u64,
 }

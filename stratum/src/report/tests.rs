@@ -35,6 +35,7 @@ fn snapshot() -> Snapshot {
         blocks: vec![found(8), Arc::new(paid)],
         blue_blocks: 1,
         job_delay: Duration::from_millis(3),
+        cpu_miner: None,
         started_ms: 0,
         now_ms: 60_000,
     }

@@ -14,7 +14,11 @@ pub(super) struct Overrides(pub(super) Vec<(String, String)>);
 fn flags() -> impl Iterator<Item = Arg> {
     // clap wants names that live as long as the program.
     let flag = |key: &'static str| Arg::new(key).long(&*key.replace('_', "-").leak()).value_name("VALUE");
-    let keys = Config::keys().map(move |(key, help)| flag(key).help(help));
+    let keys = Config::keys().map(move |(key, help)| match key {
+        // The one switch that `kaspa-stratum-bridge` takes with no value.
+        "internal_cpu_miner" => flag(key).help(help).num_args(0..=1).default_missing_value("true"),
+        _ => flag(key).help(help),
+    });
     let instance = flag("instance").help(INSTANCE_HELP).action(ArgAction::Append);
     let of_only_instance = OF_ONLY_INSTANCE.map(|key| flag(format!("instance_{key}").leak()).hide(true));
     keys.chain([instance]).chain(of_only_instance).map(|flag| flag.help_heading("Keys of the file"))

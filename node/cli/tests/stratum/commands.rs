@@ -30,7 +30,11 @@ struct Running(Child, Lines<BufReader<ChildStdout>>);
 
 impl Running {
     fn start(folder: &Path, args: &str) -> Self {
-        let mut child = ghostloom(folder, args).stdout(Stdio::piped()).spawn().unwrap();
+        Self::spawn(&mut ghostloom(folder, args))
+    }
+
+    fn spawn(command: &mut Command) -> Self {
+        let mut child = command.stdout(Stdio::piped()).spawn().unwrap();
         let log = BufReader::new(child.stdout.take().unwrap()).lines();
         Self(child, log)
     }
@@ -115,6 +119,58 @@ async fn a_cpu_is_paid_through_a_bridge_with_its_node_in_process() {
     until("it is paid", async || client.call(request.clone()).await.ok().filter(|answer| answer.balance > 0)).await;
 }
 
+#[tokio::test]
+async fn the_internal_miner_mines_and_is_counted() {
+    let (folder, node) =
+        (tempfile::tempdir().unwrap(), "-- --simnet --nodnsseed --disable-upnp --enable-unsynced-mining");
+    let flags = "--instance port=127.0.0.1:0,prom=:0 --mine-when-not-synced true --internal-cpu-miner \
+                 --internal-cpu-miner-threads 2 --internal-cpu-miner-throttle-ms 20 --internal-cpu-miner-address";
+    let mut bridge = Running::start(folder.path(), &format!("bridge {flags} {} {node}", address(1)));
+    let [site, rpc] = bridge.addresses(["a stratum port can connect to http://", "gRPC clients can connect to "]);
+    let has_blocks = |metrics: String| {
+        metrics
+            .lines()
+            .any(|line| line.strip_prefix("ks_internal_cpu_blocks_accepted_total ").is_some_and(|n| n != "0"))
+    };
+    until("it finds a block", async || has_blocks(get(site, "/metrics").await.1).then_some(())).await;
+    let client = Client::connect(rpc).await.unwrap();
+    let coinbase = client.block(client.sink().await.unwrap(), true).await.unwrap().transactions.remove(0);
+    assert!(coinbase.payload.windows(32).any(|key| key == [1; 32]));
+    drop(bridge);
+
+    let mainnet = Address::from_script(Network::Mainnet, &address(1).to_script()).unwrap();
+    let refusal = failure(folder.path(), &format!("bridge {flags} {mainnet} {node}"));
+    assert!(refusal.contains("is one of mainnet, but the node is on simnet"), "{refusal}");
+}
+
+#[tokio::test]
+async fn settings_are_written_over_http_only_with_leave_and_not_from_a_web_page() {
+    let (folder, absent_node) = (tempfile::tempdir().unwrap(), std::net::TcpListener::bind(ANY_PORT).unwrap());
+    let (path, before) = (folder.path().join("config.yaml"), "stratum_port: 127.0.0.1:0\nprom_port: ':0' # ours\n");
+    let post = async |site, header: &str, body: &str| {
+        let request = format!("POST /api/config HTTP/1.1\r\n{header}Content-Length: {}\r\n\r\n{body}", body.len());
+        rig::exchange(site, request.as_bytes()).await[9..12].parse::<u16>().unwrap()
+    };
+    let alone = format!("bridge --kaspad-address {}", absent_node.local_addr().unwrap());
+    for args in [&alone, "--simnet --nodnsseed --disable-upnp --stratum-config config.yaml"] {
+        std::fs::write(&path, before).unwrap();
+        let mut locked = Running::start(folder.path(), args);
+        let [site] = locked.addresses(["a stratum port can connect to http://"]);
+        assert_eq!(post(site, "", "{}").await, 403);
+        drop(locked);
+
+        let mut open = Running::spawn(ghostloom(folder.path(), args).env("RKSTRATUM_ALLOW_CONFIG_WRITE", "1"));
+        let [site] = open.addresses(["a stratum port can connect to http://"]);
+        assert_eq!(post(site, "Origin: http://localhost\r\n", r#"{"var_diff":false}"#).await, 403);
+        assert_eq!(post(site, "", r#"{"var_diff":false,"min_share_diff":-1}"#).await, 400);
+        assert_eq!(post(site, "", &" ".repeat((16 << 10) + 1)).await, 413);
+        assert_eq!(std::fs::read_to_string(&path).unwrap(), before);
+        assert_eq!(post(site, "", r#"{"min_share_diff":64}"#).await, 200);
+        assert_eq!(std::fs::read_to_string(&path).unwrap(), format!("min_share_diff: 64\n{before}"));
+        assert_eq!(post(site, "", &get(site, "/api/config").await.1).await, 200);
+    }
+}
+
 #[test]
 fn a_mistake_ends_the_command_with_its_cause() {
     let (folder, taken) = (tempfile::tempdir().unwrap(), std::net::TcpListener::bind(ANY_PORT).unwrap());
@@ -126,6 +182,7 @@ fn a_mistake_ends_the_command_with_its_cause() {
         ("bridge --config bad.yaml", r#""bad.yaml", line 2: var_diff must be true or false"#),
         ("--simnet --nodnsseed --disable-upnp --stratum-config bad.yaml", "line 2: var_diff must be"),
         ("bridge --min-share-diff many", "--min-share-diff: min_share_diff must be a number"),
+        ("bridge --internal-cpu-miner", "--internal-cpu-miner: this needs internal_cpu_miner_address"),
         ("bridge --node-mode external -- --simnet", "--node-mode is external"),
         ("bridge --node-mode inprocess -- --simnet --frobnicate", "--frobnicate"),
     ] {

@@ -69,6 +69,25 @@ fn every_template_reaches_every_port_and_a_slow_miner_skips_to_the_newest() {
 }
 
 #[test]
+fn a_difficulty_that_cannot_go_out_is_counted_and_follows_with_the_next_job() {
+    let mut rig = Rig::new(&["0"]);
+    let slow = rig.miner(0, "", 1);
+    let failures = |rig: &Rig| {
+        let wallets = rig.pool.workers.wallets.values();
+        wallets.filter_map(|wallet| wallet.troubles.get(&Trouble::DiffSetFailed)).sum::<u64>()
+    };
+    rig.lines(slow);
+    rig.pool.wires.backed_up.insert(slow);
+    rig.template();
+    assert_eq!(failures(&rig), 0);
+    rig.run_for(120);
+    assert_ne!(failures(&rig), 0);
+    rig.pool.wires.backed_up.clear();
+    rig.pool.catch_up(slow);
+    assert_eq!(rig.notified(slow, "mining.set_difficulty").len(), 1);
+}
+
+#[test]
 fn ports_never_share_an_extranonce_and_a_closed_connection_returns_its_own() {
     let mut rig = Rig::new(&["0", "0", "0,extranonce=1"]);
     let mut extranonce_on = |port, closing: Option<Id>| {
