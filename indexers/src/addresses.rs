@@ -223,3 +223,20 @@ fn item_prefix(script: &ScriptPublicKey) -> Vec<u8> {
 fn chain_key(blue_score: u64) -> Vec<u8> {
     [&[CHAIN][..], &blue_score.to_be_bytes()].concat()
 }
+
+#[cfg(test)]
+mod tests {
+    use ghostloom_strategies::number;
+
+    use super::*;
+
+    proptest::proptest! {
+        #[test]
+        fn places_come_back_and_sort_newest_first(scores in [number(), number()], positions: [u32; 2]) {
+            let places = [0, 1].map(|index| (scores[index], positions[index]));
+            let keys = places.map(|(blue_score, position)| Place { blue_score, position }.to_key());
+            assert_eq!(keys[0].cmp(&keys[1]), places[1].cmp(&places[0]));
+            assert_eq!(Place::from_key(&keys[0]).map(|place| (place.blue_score, place.position)).ok(), Some(places[0]));
+        }
+    }
+}

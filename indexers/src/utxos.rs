@@ -75,12 +75,16 @@ impl UtxoView {
 
     /// The entries of all these addresses. An address that is named twice counts once.
     pub fn entries(&self, addresses: &[Address]) -> Result<Vec<Entry>> {
+        self.first_entries(addresses, usize::MAX)
+    }
+
+    /// Like [`UtxoView::entries`], but reads no more than `limit` of them.
+    pub fn first_entries(&self, addresses: &[Address], limit: usize) -> Result<Vec<Entry>> {
         let scripts: std::collections::BTreeSet<_> = addresses.iter().map(Address::to_script).collect();
-        let mut entries = scripts.iter().flat_map(|script| self.unspent(script, None)).collect::<Result<Vec<_>>>()?;
+        let settled = scripts.iter().flat_map(|script| self.unspent(script, None));
         let added = self.dag().virtual_utxo_diff().added().into_iter();
         let added = added.filter(|(_, entry)| scripts.contains(&entry.script_public_key));
-        entries.extend(added.map(|(outpoint, entry)| (*outpoint, entry.clone())));
-        Ok(entries)
+        settled.chain(added.map(|(outpoint, entry)| Ok((*outpoint, entry.clone())))).take(limit).collect()
     }
 
     /// At most `limit` of an address's entries in the order of outpoints, from just after one.
@@ -237,4 +241,19 @@ fn read_entry(script: &ScriptPublicKey, outpoint: &[u8], value: &[u8]) -> Option
         covenant_id: covenant_id.try_into().ok(),
     };
     Some((Outpoint { transaction_id: transaction_id.try_into().ok()?, index: u32::from_be_bytes(*index) }, entry))
+}
+
+#[cfg(test)]
+mod tests {
+    use ghostloom_strategies::{outpoint, utxo_entry};
+
+    use super::*;
+
+    proptest::proptest! {
+        #[test]
+        fn any_entry_comes_back(outpoint in outpoint(), entry in utxo_entry()) {
+            let read = read_entry(&entry.script_public_key, &outpoint_key(&outpoint), &entry_value(&entry));
+            assert_eq!(read, Some((outpoint, entry)));
+        }
+    }
 }

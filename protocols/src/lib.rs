@@ -48,6 +48,9 @@ pub mod accounting;
 mod codec;
 mod describe;
 mod error;
+#[cfg(feature = "fuzzing")]
+#[doc(hidden)]
+pub mod fuzzing;
 mod hook;
 mod host;
 mod session;

@@ -35,6 +35,9 @@ mod check;
 mod config;
 mod difficulty;
 mod extranonce;
+#[cfg(feature = "fuzzing")]
+#[doc(hidden)]
+pub mod fuzzing;
 mod http;
 mod jobs;
 mod net;

@@ -234,6 +234,7 @@ record!(Header {
 
 #[cfg(test)]
 mod tests {
+    use ghostloom_strategies::{header, transaction, utxo_entry};
     use ghostloom_types::Network;
 
     use super::*;
@@ -257,6 +258,15 @@ mod tests {
         round_trip(Header { parents, blue_work: 300.into(), ..genesis.header });
         round_trip(genesis.transactions);
         round_trip(vec![ComputeCommit::SigOps(255), ComputeCommit::Budget(255)]);
+    }
+
+    proptest::proptest! {
+        #[test]
+        fn any_value_comes_back(header in header(), transaction in transaction(), entry in utxo_entry()) {
+            round_trip(header);
+            round_trip(transaction);
+            round_trip(entry);
+        }
     }
 
     #[test]

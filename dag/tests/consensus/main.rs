@@ -3,6 +3,7 @@
 
 mod harness;
 mod ledger;
+mod model;
 mod reading;
 mod recorded;
 mod refusals;

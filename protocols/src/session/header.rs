@@ -12,15 +12,15 @@ const TRACED: u8 = 4;
 pub(crate) const MAX_HEADER_BYTES: usize = 1 + 2 + 4 + 16 + 8;
 
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
-pub(super) struct Header {
-    pub(super) code: u16,
-    pub(super) tie: Tie,
-    pub(super) trace: Option<TraceContext>,
+pub(crate) struct Header {
+    pub(crate) code: u16,
+    pub(crate) tie: Tie,
+    pub(crate) trace: Option<TraceContext>,
 }
 
 /// What ties a message to another. Each side numbers its own requests.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
-pub(super) enum Tie {
+pub(crate) enum Tie {
     #[default]
     None,
     Request(u32),
@@ -28,7 +28,7 @@ pub(super) enum Tie {
 }
 
 #[derive(Debug, PartialEq, Eq, thiserror::Error)]
-pub(super) enum HeaderError {
+pub(crate) enum HeaderError {
     #[error("its header is cut short")]
     Short(#[from] TryGetError),
     #[error("its header has the flags {0:#04x}")]
@@ -36,7 +36,7 @@ pub(super) enum HeaderError {
 }
 
 impl Header {
-    pub(super) fn write(&self, out: &mut Vec<u8>) {
+    pub(crate) fn write(&self, out: &mut Vec<u8>) {
         let (flags, id) = match self.tie {
             Tie::None => (0, None),
             Tie::Request(id) => (REQUEST, Some(id)),
@@ -54,7 +54,7 @@ impl Header {
     }
 
     /// Takes the header off the front of a message.
-    pub(super) fn read(message: &mut Bytes) -> Result<Self, HeaderError> {
+    pub(crate) fn read(message: &mut Bytes) -> Result<Self, HeaderError> {
         let (flags, code) = (message.try_get_u8()?, message.try_get_u16()?);
         let tie = match flags & !TRACED {
             0 => Tie::None,
@@ -75,7 +75,7 @@ impl Header {
 }
 
 impl Tie {
-    pub(super) fn role(self) -> Role {
+    pub(crate) fn role(self) -> Role {
         match self {
             Self::None => Role::Notice,
             Self::Request(_) => Role::Request,

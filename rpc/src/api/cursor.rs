@@ -64,6 +64,14 @@ pub(super) fn foreign() -> ApiError {
 mod tests {
     use super::*;
 
+    proptest::proptest! {
+        #[test]
+        fn any_place_comes_back(place: Place, subject: String) {
+            let list = List::new("utxos", subject);
+            assert_eq!(list.read(Some(&list.write(&place_of(outpoint_at(place))))), Ok(Some(place)));
+        }
+    }
+
     #[test]
     fn a_cursor_is_good_only_whole_and_for_its_own_list() {
         let (list, place): (_, Place) = (List::new("utxos", "a"), ([0xab; 32], 7));

@@ -16,7 +16,7 @@ use crate::{LinkError, MessageLimit, Objection};
 const PREFIX_BYTES: usize = 5;
 
 /// The messages in these chunks. The stream ends after its first error.
-pub(super) fn messages(
+pub(crate) fn messages(
     chunks: impl Stream<Item = Result<Bytes, LinkError>> + Send + 'static,
     limit: MessageLimit,
 ) -> BoxStream<'static, Result<Bytes, LinkError>> {

@@ -3,7 +3,7 @@
 //! HTTP/2 is driven here and not by a gRPC server, so that a connection and its one call begin and
 //! end together: a socket that opens no call, or whose peer was dropped, is closed.
 
-mod frames;
+pub(crate) mod frames;
 
 use std::convert::Infallible;
 use std::io;

@@ -22,7 +22,7 @@ use crate::wire::{Message, magic};
 /// A file whose format and network are known, ready to be added to a DAG.
 #[must_use]
 pub struct Import {
-    source: Source,
+    pub(super) source: Source,
     meter: Meter,
     params: Params,
     /// A dump has none.

@@ -22,6 +22,9 @@ mod dump;
 mod error;
 mod export;
 mod frame;
+#[cfg(feature = "fuzzing")]
+#[doc(hidden)]
+pub mod fuzzing;
 mod import;
 mod input;
 mod order;
