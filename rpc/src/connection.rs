@@ -9,12 +9,14 @@ use axum::Router;
 use axum::body::{Body, Bytes};
 use axum::response::Response;
 use futures::{FutureExt, StreamExt};
+use ghostloom_p2p::Pace;
 use ghostloom_rpc_api::v1::ErrorCode;
 use http_body_util::BodyExt;
 use hyper::service::{Service, service_fn};
 use hyper_util::rt::TokioIo;
 use hyper_util::server::conn::auto::Builder;
 use hyper_util::service::TowerToHyperService;
+use parking_lot::Mutex;
 use tokio::io::{AsyncRead, AsyncWrite};
 use tokio::sync::watch;
 use tokio::time::timeout;
@@ -40,6 +42,10 @@ pub(crate) const MAX_BODY_BYTES: usize = 2 << 20;
 /// So much of a refused body is read and dropped, since many clients read no answer until they have sent it all.
 const MAX_DRAINED_BYTES: usize = 16 * MAX_BODY_BYTES;
 
+/// Past a burst, the requests of one connection wait for their turn. The node admits a tenth as many payments.
+const REQUEST_INTERVAL: Duration = Duration::from_micros(10);
+const REQUEST_BURST: u32 = 1000;
+
 /// Counts as a request under way until it is dropped.
 struct Busy(watch::Sender<usize>);
 
@@ -47,6 +53,11 @@ struct Busy(watch::Sender<usize>);
 struct Unsent<G> {
     bytes: Bytes,
     _guard: Arc<G>,
+}
+
+/// The rate of one connection's requests, on any transport.
+pub(crate) fn request_pace() -> Mutex<Pace> {
+    Mutex::new(Pace::new(REQUEST_INTERVAL, REQUEST_BURST))
 }
 
 /// Answers requests until the client leaves, or has been idle for too long.
@@ -58,9 +69,10 @@ pub(crate) async fn serve(
     // Otherwise hyper may copy an answer into a buffer of its own, where `holding` loses sight of it.
     http.http1().writev(true);
     let ((counter, under_way), routes) = (watch::channel(0), TowerToHyperService::new(routes));
+    let pace = request_pace();
     let service = service_fn(|request| {
-        let busy = Busy::new(&counter);
-        routes.call(request).map(|response| Ok::<_, Infallible>(holding(response?, busy)))
+        let (busy, turn, call) = (Busy::new(&counter), pace.lock().turn(), routes.call(request));
+        turn.then(|()| call).map(|response| Ok::<_, Infallible>(holding(response?, busy)))
     });
     let mut socket = TimeoutWriter::new(socket);
     socket.set_timeout(Some(WRITE_TIMEOUT));
@@ -236,5 +248,32 @@ mod tests {
         }
         assert_eq!(total, LARGE_BYTES);
         assert!(timeout(IDLE_TIMEOUT + CLOSING_TIMEOUT, connection).await.is_ok());
+    }
+
+    #[tokio::test(start_paused = true)]
+    async fn http_requests_past_the_burst_are_paced() {
+        let (mut client, socket) = tokio::io::duplex(1 << 20);
+        tokio::spawn(serve(socket, Builder::new(Tasks::new(Lifeline::default())).http1_only(), Router::new()));
+        let requests = "GET / HTTP/1.1\r\n\r\n".repeat(1499) + "GET / HTTP/1.1\r\nconnection: close\r\n\r\n";
+        let (started, mut answers) = (Instant::now(), String::new());
+        client.write_all(requests.as_bytes()).await.unwrap();
+        client.read_to_string(&mut answers).await.unwrap();
+        assert_eq!((answers.matches("404 Not Found").count(), started.elapsed().as_millis()), (1500, 5));
+    }
+
+    #[tokio::test]
+    async fn an_endless_body_is_dropped_for_32_mib_and_then_left_unread() {
+        let mut pieces = 0;
+        let (sender, endless) = futures::channel::mpsc::unbounded();
+        let mut reading = pin!(read_body(Body::from_stream(endless), |_| Ok(())));
+        let refusal = loop {
+            pieces += 1;
+            sender.unbounded_send(Ok::<_, Infallible>(vec![0; 1 << 20])).unwrap();
+            match reading.as_mut().now_or_never() {
+                Some(outcome) => break outcome.unwrap_err(),
+                None => assert!(pieces < 100),
+            }
+        };
+        assert_eq!((pieces, refusal.message.contains("limit of 2 MiB")), (33, true));
     }
 }

@@ -10,6 +10,7 @@ mod indexes;
 mod kaspad;
 mod lab;
 mod like_kaspad;
+mod limits;
 mod native;
 mod operators;
 mod seeding;

@@ -7,7 +7,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use actix::Addr;
-use ghostloom_p2p::{Direction, PeerId};
+use ghostloom_p2p::{Direction, Pace, PeerId};
 use ghostloom_protocols::{Handler, Peer, Received, Sender, SessionError, Spec};
 use rand::RngExt;
 use tokio::sync::{Semaphore, mpsc, oneshot};
@@ -27,6 +27,10 @@ const BUDGET_BYTES: u32 = 8 << 20;
 
 /// What a waiting message costs beside its bytes, so that tiny ones are bounded too.
 const OVERHEAD_BYTES: u32 = 512;
+
+/// Past a burst, a peer's messages wait unread for their turn. A sync of empty blocks brings the most.
+const MESSAGE_INTERVAL: Duration = Duration::from_micros(10);
+const MESSAGE_BURST: u32 = 10_000;
 
 const PING_INTERVAL: Duration = Duration::from_secs(120);
 const PONG_TIMEOUT: Duration = Duration::from_secs(120);
@@ -143,12 +147,14 @@ impl Sessions {
 
     async fn read(&self, peer: &mut Peer<KaspaSpec>, server: &Server<'_>, routes: Routes<'_>) -> Result<(), PeerError> {
         let budget = Arc::new(Semaphore::new(BUDGET_BYTES as usize));
+        let mut pace = Pace::new(MESSAGE_INTERVAL, MESSAGE_BURST);
         loop {
             let Received { message: envelope, bytes, .. } = match peer.receive().await {
                 // A hook that wants the peer gone has seen to that itself.
                 Err(ghostloom_protocols::Error::Refused(_)) => continue,
                 received => received?,
             };
+            pace.turn().await;
             let cost = u32::try_from(bytes).unwrap_or(u32::MAX).saturating_add(OVERHEAD_BYTES).min(BUDGET_BYTES);
             let Ok(permit) = Arc::clone(&budget).acquire_many_owned(cost).await else {
                 return Ok(());

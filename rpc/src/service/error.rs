@@ -29,6 +29,8 @@ pub(crate) enum RpcError {
     NoUtxoIndex,
     #[error("the address store reached the maximum capacity")]
     TooManyAddresses,
+    #[error("these addresses have more than {max} UTXOs; ask for fewer, or in pages with ListAddressUtxos")]
+    TooManyUtxos { max: usize },
     #[error("notifications were not read in time")]
     CutOff,
     #[error("transaction query must either not filter transactions or include orphans")]

@@ -8,6 +8,9 @@ use ghostloom_types::{Address, MAX_SOMPI, Network, Outpoint, UtxoEntry};
 
 use super::{Result, RpcError, Service, parse_address};
 
+/// An answer with more would be over the gibibyte that kaspad's clients read.
+const MAX_ENTRIES: usize = 5_000_000;
+
 impl Service {
     /// Runs a query on the complete UTXO set as of now, or fails if the index does not have that yet.
     pub(super) async fn indexed<T: Send + 'static>(
@@ -16,7 +19,7 @@ impl Service {
     ) -> Result<T> {
         let set = self.node.indexes.utxos().map_err(|_| RpcError::NoUtxoIndex)?.view().await?;
         let network = self.node.dag.params().network;
-        self.node.runtime.blocking(move || query(&set, network)).await
+        self.aside(move |_| query(&set, network)).await
     }
 }
 
@@ -25,11 +28,18 @@ pub(super) fn entries(
     network: Network,
     request: &proto::GetUtxosByAddressesRequestMessage,
 ) -> Result<proto::GetUtxosByAddressesResponseMessage> {
-    let entries = set.entries(&parse_addresses(&request.addresses)?)?.into_iter();
+    let addresses = parse_addresses(&request.addresses)?;
+    let entries = all_or_none(|limit| Ok(set.first_entries(&addresses, limit)?))?.into_iter();
     Ok(proto::GetUtxosByAddressesResponseMessage {
         entries: entries.map(|(at, found)| entry(network, &at, &found)).collect(),
         error: None,
     })
+}
+
+/// The answer has no way to say that it is cut short, so one that would be is an error.
+fn all_or_none<T>(read_up_to: impl FnOnce(usize) -> Result<Vec<T>>) -> Result<Vec<T>> {
+    let entries = read_up_to(MAX_ENTRIES + 1)?;
+    if entries.len() > MAX_ENTRIES { Err(RpcError::TooManyUtxos { max: MAX_ENTRIES }) } else { Ok(entries) }
 }
 
 pub(super) fn balance(
@@ -73,4 +83,17 @@ pub(crate) fn entry(network: Network, outpoint: &Outpoint, entry: &UtxoEntry) ->
 
 pub(super) fn parse_addresses(texts: &[String]) -> Result<Vec<Address>> {
     texts.iter().map(|text| parse_address(text)).collect()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn over_five_million_utxos_are_neither_read_nor_given_in_part() {
+        for (held, expected) in [(5_000_000, Some(5_000_000)), (5_000_001, None), (usize::MAX, None)] {
+            let listed = all_or_none(|limit| Ok(vec![0_u8; limit.min(held)]));
+            assert_eq!(listed.ok().map(|entries| entries.len()), expected, "{held}");
+        }
+    }
 }

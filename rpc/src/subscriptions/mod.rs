@@ -11,6 +11,7 @@ use std::collections::{BTreeMap, HashSet};
 use std::sync::Arc;
 
 use futures::FutureExt;
+use ghostloom_p2p::Pace;
 use ghostloom_rpc_api::Method;
 use ghostloom_rpc_api::proto::{self, NotifyCommand, RequestPayload, ResponsePayload};
 use parking_lot::Mutex;
@@ -20,6 +21,7 @@ use tokio_util::sync::CancellationToken;
 use self::scopes::Scopes;
 use crate::Service;
 use crate::access::{Grant, Scope};
+use crate::connection::request_pace;
 use crate::service::{Call, Result, RpcError, parse_address};
 
 /// The notifications that may wait for one client, in encoded bytes. A larger one goes alone.
@@ -51,6 +53,7 @@ pub(crate) struct Client {
     service: Arc<Service>,
     serial: u64,
     grant: Grant,
+    pace: Mutex<Pace>,
 }
 
 /// The notifications for one connection.
@@ -69,7 +72,7 @@ impl Service {
         registry
             .connections
             .insert(serial, Subscriber { scopes: Scopes::default(), queue: sender, room, cut_off: cut_off.clone() });
-        (Client { service: Arc::clone(self), serial, grant }, Notifications { queue, cut_off })
+        (Client { service: Arc::clone(self), serial, grant, pace: request_pace() }, Notifications { queue, cut_off })
     }
 }
 
@@ -81,6 +84,11 @@ impl Client {
 
     /// Takes any request. A subscription takes effect at once; other calls when they are awaited.
     pub(crate) fn prepare(&self, request: RequestPayload) -> Call {
+        let (turn, call) = (self.pace.lock().turn(), self.route(request));
+        turn.then(|()| call).boxed()
+    }
+
+    fn route(&self, request: RequestPayload) -> Call {
         use RequestPayload as Request;
         if let Err(refusal) = self.grant.require(Scope::of(Method::of(&request))) {
             return std::future::ready(Err(refusal.into())).boxed();
@@ -191,4 +199,22 @@ impl Subscribers {
 
 fn done<R: Default + Into<ResponsePayload>>(outcome: Result<()>) -> Call {
     std::future::ready(outcome.map(|()| R::default().into())).boxed()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_subscriber_is_cut_off_at_the_16385th_unread_notification() {
+        let (subscribers, (queue, _unread)) = (Subscribers::default(), mpsc::unbounded_channel());
+        let (room, cut_off) = (Arc::new(Semaphore::new(QUEUE_BYTES as usize)), CancellationToken::new());
+        let subscriber = Subscriber { scopes: Scopes::default(), queue, room, cut_off: cut_off.clone() };
+        subscribers.0.lock().connections.insert(0, subscriber);
+        let tiny = Arc::new(ResponsePayload::NewBlockTemplateNotification(Default::default()));
+        for number in 1..=16_385 {
+            subscribers.deliver(|_| Some(Arc::clone(&tiny)));
+            assert_eq!(cut_off.is_cancelled(), number > 16_384);
+        }
+    }
 }

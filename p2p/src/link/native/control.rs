@@ -12,7 +12,7 @@ use tokio_util::compat::{Compat, FuturesAsyncReadCompatExt};
 
 use super::gossip::Gossip;
 use super::muxer::Stream;
-use crate::{LinkError, Objection};
+use crate::{LinkError, Objection, Pace};
 
 pub(super) const PROTOCOL: &str = "/ghostloom/1";
 
@@ -27,6 +27,10 @@ const BUFFER_BYTES: usize = 256;
 
 /// The packets that are kept while the streams are being opened. No peer has reason to send more than two.
 const MAX_EARLY_PACKETS: usize = 4;
+
+/// Past a burst, packets wait unread for their turn. A peer has reason to send a few in a minute.
+const PACKET_INTERVAL: Duration = Duration::from_millis(100);
+const PACKET_BURST: u32 = 100;
 
 pub(super) struct Control {
     framed: Framed<Compat<Stream>, ethwire::Codec<BasePacket>>,
@@ -79,7 +83,7 @@ impl Control {
     /// Keeps an established connection alive and swaps addresses, until there is a cause to end it.
     pub(super) async fn converse(&mut self, gossip: &mut Gossip) -> LinkError {
         let (mut next_ping, mut has_spoken) = (Instant::now() + PING_INTERVAL, true);
-        let mut reply = gossip.question();
+        let (mut reply, mut pace) = (gossip.question(), Pace::new(PACKET_INTERVAL, PACKET_BURST));
         loop {
             // A peer that has hung up takes no reply, and its reason is yet to be read.
             if let Some(packet) = reply.take()
@@ -99,6 +103,9 @@ impl Control {
                 }
             };
             has_spoken = true;
+            if packet.is_ok() {
+                pace.turn().await;
+            }
             reply = match packet {
                 Ok(BasePacket::Hello(_)) => return Objection::SecondHello.into(),
                 Ok(BasePacket::Ping) => Some(BasePacket::Pong),

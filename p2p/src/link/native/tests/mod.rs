@@ -1,5 +1,6 @@
 //! One listener against diallers that keep to the protocol, and ones that do not.
 
+mod limits;
 mod script;
 
 use std::time::Duration;

@@ -1,0 +1,51 @@
+//! A limit on a rate, which slows a sender down and drops nothing.
+
+use std::time::Duration;
+
+use tokio::time::{Instant, sleep};
+
+/// Lets a burst of events through at once, and the rest at a steady rate.
+#[derive(Debug)]
+pub struct Pace {
+    interval: Duration,
+    burst: Duration,
+    /// When the events so far would all have passed, at one in each interval.
+    paid_until: Instant,
+}
+
+impl Pace {
+    /// Allows `burst` events at once, and then one in each `interval`.
+    pub fn new(interval: Duration, burst: u32) -> Self {
+        Self { interval, burst: interval.saturating_mul(burst), paid_until: Instant::now() }
+    }
+
+    /// Counts an event at once. The future ends when it may pass.
+    pub fn turn(&mut self) -> impl Future<Output = ()> + Send + use<> {
+        let now = Instant::now();
+        self.paid_until = self.paid_until.max(now) + self.interval;
+        let wait = (self.paid_until - now).saturating_sub(self.burst);
+        async move {
+            if !wait.is_zero() {
+                sleep(wait).await;
+            }
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[tokio::test(start_paused = true)]
+    async fn a_burst_passes_at_once_and_no_rest_earns_a_longer_one() {
+        let mut pace = Pace::new(Duration::from_secs(1), 3);
+        for _ in 0..2 {
+            let start = Instant::now();
+            for expected in [0, 0, 0, 1, 2] {
+                pace.turn().await;
+                assert_eq!(start.elapsed().as_secs(), expected);
+            }
+            sleep(Duration::from_secs(100)).await;
+        }
+    }
+}
