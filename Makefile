@@ -7,8 +7,9 @@ CARGO := scripts/cargo
 JS := integration-tests/js
 PYTHON := integration-tests/python/run
 SCRIPT_DIFF := --locked --manifest-path tools/script-diff/Cargo.toml --target-dir $(TARGET)/script-diff
+PUBLIC_API := --locked --manifest-path tools/public-api/Cargo.toml --target-dir $(TARGET)/public-api
 
-.PHONY: run build test test-clients lint soak interop bench bench-indexes bench-sync
+.PHONY: run build test test-clients lint check-api record-api record-api-break soak interop bench bench-indexes bench-sync
 
 run:
 	$(CARGO) run --locked --release --bin ghostloom -- --dev
@@ -17,9 +18,11 @@ build:
 	$(CARGO) build --locked --release --bin ghostloom
 
 # Tests named shared_* read other projects' test data, which is not in this repository.
+# Those that docs/limits.md names are left to scripts/test-limits, which caps their memory.
 ifneq ($(wildcard $(CONFORM)),)
 test:
-	$(CARGO) test --locked --workspace --no-fail-fast
+	$(CARGO) test --locked --workspace --no-fail-fast -- $$(scripts/test-limits --skips)
+	scripts/test-limits
 	$(MAKE) test-clients
 	$(CONFORM) replay $(TARGET)/debug/ghostloom
 	$(CONFORM) crash $(TARGET)/debug/ghostloom
@@ -31,7 +34,8 @@ test:
 	@echo "$(SHARED) is missing, and CI must run the vector and conformance suites" >&2; exit 1
 else
 test:
-	$(CARGO) test --locked --workspace --no-fail-fast -- --skip shared_
+	$(CARGO) test --locked --workspace --no-fail-fast -- --skip shared_ $$(scripts/test-limits --skips)
+	scripts/test-limits
 	$(MAKE) test-clients
 	@echo "Left out, because $(SHARED) is missing: the vector tests (shared_*) and conform replay, crash, sdk and stratum."
 endif
@@ -50,15 +54,26 @@ lint: $(JS)/node_modules/.package-lock.json
 	RUSTDOCFLAGS="-D warnings" $(CARGO) doc --locked --workspace --no-deps
 	cargo fmt --check --manifest-path tools/script-diff/Cargo.toml
 	cargo clippy $(SCRIPT_DIFF) -- -D warnings
+	cargo fmt --check --manifest-path tools/public-api/Cargo.toml
+	cargo clippy $(PUBLIC_API) --all-targets -- -D warnings
+	cargo test $(PUBLIC_API)
+	$(MAKE) check-api
 	shellcheck scripts/* .ci/run $(PYTHON)
 	npm --prefix $(JS) run lint
 	$(PYTHON) lint
+
+# The public Rust API, against tools/public-api/recorded. Only the last of the three accepts a change that breaks programs.
+check-api record-api record-api-break:
+	RUSTDOC=$(abspath scripts/rustdoc-json) RUSTDOCFLAGS="-Zunstable-options --output-format=json" \
+		$(CARGO) doc --locked --workspace --no-deps --lib
+	cargo run $(PUBLIC_API) -- $@
 
 # The full disk is a small tmpfs in a mount namespace, which takes Linux and unshare.
 soak: build
 	$(TARGET)/release/ghostloom sim --random 1000
 	$(CONFORM) crash $(TARGET)/release/ghostloom --kills 200 --flags="--utxoindex --txindex --addrindex --acceptanceindex"
 	$(CARGO) test --locked --workspace --test history -- --ignored a_full_disk
+	GHOSTLOOM_BINARY=$(abspath $(TARGET))/release/ghostloom $(CARGO) test --locked --workspace --test binary -- --ignored --nocapture flood
 	cargo run $(SCRIPT_DIFF)
 
 # These two need kaspad 2.1.0 on the PATH: cargo install --locked kaspad@2.1.0
