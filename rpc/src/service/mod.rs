@@ -205,8 +205,7 @@ impl Service {
         self: Arc<Self>,
         method: impl FnOnce(&Self) -> Result<R> + Send + 'static,
     ) -> Call {
-        let runtime = self.node.runtime.clone();
-        call(async move { runtime.blocking(move || method(&self)).await })
+        call(async move { self.aside(method).await })
     }
 
     /// A call that reads one snapshot of the DAG.
