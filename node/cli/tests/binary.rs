@@ -1,6 +1,10 @@
 //! The binary, as an operator meets it.
 #![expect(clippy::unwrap_used, reason = "a test fails by panicking")]
 
+#[cfg(target_os = "linux")]
+#[path = "binary/flood.rs"]
+mod flood;
+
 use std::io::{BufRead, BufReader, Lines};
 use std::net::TcpListener;
 use std::path::Path;
