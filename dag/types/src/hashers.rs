@@ -1,5 +1,9 @@
 //! The domain-separated hash functions. Each use of a hash has a key of its own.
 
+use std::sync::OnceLock;
+
+use blake2::Blake2bVarCore;
+use blake2::digest::block_api::{Buffer, UpdateCore, VariableOutputCore};
 use sha2::{Digest, Sha256};
 
 use crate::Hash;
@@ -31,6 +35,20 @@ pub enum Blake2b {
 impl Blake2b {
     /// Starts a hash in this domain.
     pub fn hasher(self) -> Hasher {
+        // The key fills a block of its own, which is half the work of a short message. It is done once.
+        static KEYED: [OnceLock<Blake2bVarCore>; Blake2b::COUNT] = [const { OnceLock::new() }; Blake2b::COUNT];
+        let keyed = KEYED[self as usize].get_or_init(|| {
+            let (mut core, key_block) = self.start();
+            core.update_blocks(&[key_block.into()]);
+            core
+        });
+        Hasher { domain: self, core: keyed.clone(), pending: Buffer::<Blake2bVarCore>::default() }
+    }
+
+    const COUNT: usize = Self::PersonalMessageSigning as usize + 1;
+
+    /// The state before any block, and the first block.
+    fn start(self) -> (Blake2bVarCore, [u8; 128]) {
         let key = match self {
             Self::BlockHash => "BlockHash",
             Self::TransactionHash => "TransactionHash",
@@ -42,7 +60,9 @@ impl Blake2b {
             Self::CovenantId => "CovenantID",
             Self::PersonalMessageSigning => "PersonalMessageSigningHash",
         };
-        Hasher(blake2b_simd::Params::new().hash_length(32).key(key.as_bytes()).to_state())
+        let mut block = [0; 128];
+        block[..key.len()].copy_from_slice(key.as_bytes());
+        (Blake2bVarCore::new_with_params(&[], &[], key.len(), size_of::<Hash>()), block)
     }
 
     /// Hashes the concatenation of `parts`.
@@ -57,20 +77,31 @@ impl Blake2b {
 
 /// A BLAKE2b-256 computation in progress.
 #[derive(Debug, Clone)]
-pub struct Hasher(blake2b_simd::State);
+pub struct Hasher {
+    domain: Blake2b,
+    core: Blake2bVarCore,
+    /// The last block is hashed in another way, so this is empty only until the first byte comes.
+    pending: Buffer<Blake2bVarCore>,
+}
 
 impl Hasher {
     /// Appends bytes to the message.
     pub fn update(&mut self, bytes: impl AsRef<[u8]>) -> &mut Self {
-        self.0.update(bytes.as_ref());
+        self.pending.digest_blocks(bytes.as_ref(), |blocks| self.core.update_blocks(blocks));
         self
     }
 
     /// The digest of everything appended so far.
     pub fn finish(&self) -> Hash {
-        let mut digest = [0; 32];
-        digest.copy_from_slice(self.0.finalize().as_bytes());
-        Hash::from_bytes(digest)
+        let (mut core, mut last) = (self.core.clone(), self.pending.clone());
+        // With no message, the key's block is the last.
+        if last.get_pos() == 0 {
+            let (unkeyed, key_block) = self.domain.start();
+            (core, last) = (unkeyed, Buffer::<Blake2bVarCore>::new(&key_block));
+        }
+        let mut digest = Default::default();
+        core.finalize_variable_core(&mut last, &mut digest);
+        Hash::from_bytes(std::array::from_fn(|at| digest[at]))
     }
 }
 
@@ -173,6 +204,16 @@ impl Preimage for blake3::Hasher {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    proptest::proptest! {
+        #[test]
+        fn a_prepared_key_hashes_as_a_fresh_one(lengths in [0..130_usize, 0..3, 126..130], used in 0..=3_usize) {
+            let parts = lengths.map(|len| Vec::from_iter((1..=u8::MAX).take(len)));
+            let parts = &parts.each_ref().map(Vec::as_slice)[..used];
+            let fresh = blake2b_simd::Params::new().hash_length(32).key(b"PersonalMessageSigningHash").hash(&parts.concat());
+            assert_eq!(Blake2b::PersonalMessageSigning.digest(parts).as_ref(), fresh.as_bytes());
+        }
+    }
 
     #[test]
     fn empty_messages_match_the_known_digests() {

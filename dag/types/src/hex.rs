@@ -63,8 +63,18 @@ macro_rules! serde_as_text {
 macro_rules! byte_string {
     ($(#[$doc:meta])* $name:ident, $len:literal) => {
         $(#[$doc])*
-        #[derive(Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
+        #[derive(Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord)]
         pub struct $name([u8; $len]);
+
+        /// As numbers, which hash much faster than a slice. All bytes count, since peers choose them.
+        impl std::hash::Hash for $name {
+            #[inline]
+            fn hash<H: std::hash::Hasher>(&self, state: &mut H) {
+                let (words, rest) = self.0.as_chunks();
+                words.iter().for_each(|word| state.write_u128(u128::from_ne_bytes(*word)));
+                rest.iter().for_each(|byte| state.write_u8(*byte));
+            }
+        }
 
         impl $name {
             /// Wraps bytes given in wire order, which is also the order of the text form.

@@ -54,6 +54,13 @@ pub use tx::{
 };
 pub use work::Work;
 
+/// The vector kernels and their portable twins, for the benchmarks. No part of the public interface.
+#[doc(hidden)]
+pub mod kernels {
+    pub use crate::muhash::field::{portable_product, product};
+    pub use crate::pow::matrix::{Matrix, eliminate, last_pivot};
+}
+
 /// The number of sompi, the smallest unit, in one KAS.
 pub const SOMPI_PER_KAS: u64 = 100_000_000;
 

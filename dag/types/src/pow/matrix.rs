@@ -10,12 +10,13 @@ const SIZE: usize = 64;
 /// The magnitude up to which the rank test treats an entry as zero.
 const EPSILON: f64 = 1e-9;
 
+/// The matrix of one puzzle.
 #[derive(Debug, Clone)]
-pub(super) struct Matrix(pub(super) [[u8; SIZE]; SIZE]);
+pub struct Matrix(pub(super) [[u8; SIZE]; SIZE]);
 
 impl Matrix {
     /// Draws matrices from the seed until one passes the rank test.
-    pub(super) fn generate(seed: &Hash) -> Self {
+    pub fn generate(seed: &Hash) -> Self {
         let mut generator = Xoshiro256PlusPlus::from_seed(*seed.as_bytes());
         loop {
             let mut matrix = Self([[0; SIZE]; SIZE]);
@@ -52,7 +53,7 @@ struct Rows([[f64; SIZE]; SIZE]);
 
 /// The same arithmetic in the widest vectors that the processor has. Rust never fuses a product with a sum.
 #[multiversion::multiversion(targets("x86_64+avx512f", "x86_64+avx2"))]
-fn last_pivot(matrix: &Matrix) -> Option<f64> {
+pub fn last_pivot(matrix: &Matrix) -> Option<f64> {
     eliminate(matrix)
 }
 
@@ -62,7 +63,7 @@ fn last_pivot(matrix: &Matrix) -> Option<f64> {
 /// matrices of full rank, and a miner can search for one. So the pivot is the first that will do,
 /// division is not replaced by a reciprocal, and products are rounded before they are subtracted.
 #[inline(always)]
-fn eliminate(matrix: &Matrix) -> Option<f64> {
+pub fn eliminate(matrix: &Matrix) -> Option<f64> {
     let Rows(rows) = &mut Rows([[0.0; SIZE]; SIZE]);
     for (entry, &nibble) in rows.as_flattened_mut().iter_mut().zip(matrix.0.as_flattened()) {
         *entry = nibble.into();

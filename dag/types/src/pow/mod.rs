@@ -1,6 +1,6 @@
 //! Proof of work: kHeavyHash, compact targets and block levels.
 
-mod matrix;
+pub(crate) mod matrix;
 mod target;
 
 use std::sync::LazyLock;

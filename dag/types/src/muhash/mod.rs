@@ -3,22 +3,19 @@
 //! The state is a number modulo the prime 2^3072 − 1103717. Adding an element multiplies by it and
 //! removing divides, so removals are collected in a denominator and inverted once.
 
+pub(crate) mod field;
+#[cfg(target_arch = "x86_64")]
+mod ifma;
+
 use chacha20::ChaCha20;
 use chacha20::cipher::{KeyIvInit, StreamCipher};
 
+use self::field::{LIMBS, PRIME, U3072, multiply, reduce};
 use crate::hashers::{Blake2b, Preimage};
 use crate::tx::{put_outpoint, put_script};
 use crate::{Hash, Outpoint, UtxoEntry};
 
-const LIMBS: usize = 48;
 const BYTES: usize = 8 * LIMBS;
-
-/// The distance of the prime from 2^3072, and so the value of 2^3072 in the field.
-const PRIME_GAP: u64 = 1_103_717;
-
-type U3072 = ruint::Uint<3072, LIMBS>;
-
-const PRIME: U3072 = U3072::ZERO.wrapping_sub(U3072::from_limbs_slice(&[PRIME_GAP]));
 
 /// A change to a set of UTXOs: what joins and what leaves. The default changes nothing.
 #[derive(Debug, Clone)]
@@ -94,62 +91,20 @@ fn element(outpoint: &Outpoint, entry: &UtxoEntry) -> U3072 {
     if let Some(covenant_id) = entry.covenant_id {
         hasher.put(covenant_id);
     }
-    let mut stream = [0; BYTES];
+    // The cipher makes four blocks in the time of one, so eight are cheaper than the six that are needed.
+    let mut stream = [0; 512];
     ChaCha20::new(hasher.finish().as_bytes().into(), &[0; 12].into()).apply_keystream(&mut stream);
-    reduce(U3072::from_le_bytes(stream))
-}
-
-fn reduce(value: U3072) -> U3072 {
-    if value >= PRIME { value.wrapping_sub(PRIME) } else { value }
-}
-
-/// The product of two reduced numbers, reduced.
-///
-/// A general modular multiplication divides. Here the high half is only folded onto the low one.
-fn multiply(a: &U3072, b: &U3072) -> U3072 {
-    if *a == U3072::ONE || *b == U3072::ONE {
-        return if *a == U3072::ONE { *b } else { *a };
-    }
-    let mut product = [0; 2 * LIMBS];
-    for (shift, &limb) in a.as_limbs().iter().enumerate() {
-        product[shift + LIMBS] = add_scaled(&mut product[shift..shift + LIMBS], b.as_limbs(), limb);
-    }
-    let (low, high) = product.split_at_mut(LIMBS);
-    let overflow = add_scaled(low, high, PRIME_GAP);
-    // `overflow` is at most the gap, so this product fits a limb and a second wrap cannot wrap again.
-    let (sum, wrapped) = U3072::from_limbs_slice(low).overflowing_add(U3072::from(overflow * PRIME_GAP));
-    reduce(if wrapped { sum.wrapping_add(U3072::from(PRIME_GAP)) } else { sum })
-}
-
-/// Adds `source * factor` to `target` and returns the limb that carries out.
-#[inline]
-fn add_scaled(target: &mut [u64], source: &[u64], factor: u64) -> u64 {
-    let mut carry = 0;
-    for (sum, &limb) in target.iter_mut().zip(source) {
-        (*sum, carry) = limb.carrying_mul_add(factor, *sum, carry);
-    }
-    carry
+    reduce(U3072::from_limbs(std::array::from_fn(|limb| u64::from_le_bytes(stream.as_chunks().0[limb]))))
 }
 
 #[cfg(test)]
 mod tests {
     use proptest::prelude::*;
 
+    use super::field::tests::number;
     use super::*;
 
-    /// Limbs of all ones and all zeros are what drives carries to the end.
-    fn number() -> impl Strategy<Value = U3072> {
-        let near_prime = (1..3 * PRIME_GAP).prop_map(|gap| PRIME - U3072::from(gap));
-        let limbs = prop::collection::vec(prop_oneof![Just(0), Just(u64::MAX), any::<u64>()], LIMBS);
-        prop_oneof![near_prime, limbs.prop_map(|limbs| reduce(U3072::from_limbs_slice(&limbs)))]
-    }
-
     proptest! {
-        #[test]
-        fn folding_agrees_with_division(a in number(), b in number()) {
-            prop_assert_eq!(multiply(&a, &b), a.mul_mod(b, PRIME));
-        }
-
         #[test]
         fn removing_undoes_adding(start in number(), element in number()) {
             let change = MuHash { added: element, removed: element };
