@@ -54,6 +54,7 @@ mod error;
 mod instruction;
 mod interpreter;
 mod item;
+mod keys;
 mod machine;
 mod meter;
 mod number;

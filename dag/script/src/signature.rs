@@ -4,10 +4,11 @@
 //! malformed ends the script. Where that line runs is consensus, and it differs between the schemes.
 
 use ghostloom_types::{Hash, SigHashType};
-use secp256k1::{Message, PublicKey, XOnlyPublicKey, ecdsa, schnorr};
+use secp256k1::{Message, PublicKey, ecdsa, schnorr};
 
 use crate::ScriptError;
 use crate::context::Spend;
+use crate::keys::schnorr_key;
 use crate::meter::Meter;
 
 #[derive(Debug, Clone, Copy)]
@@ -72,7 +73,7 @@ impl Scheme {
 /// Any 64 bytes are well formed; a value out of range is merely wrong.
 fn verify_schnorr(signature: &[u8], message: &Hash, key: &[u8]) -> Result<bool, ScriptError> {
     let key = key.try_into().map_err(|_| ScriptError::MalformedKey)?;
-    let key = XOnlyPublicKey::from_byte_array(key).map_err(|_| ScriptError::MalformedKey)?;
+    let key = schnorr_key(key).ok_or(ScriptError::MalformedKey)?;
     let signature = signature.try_into().map_err(|_| ScriptError::MalformedSignature)?;
     Ok(schnorr::verify(&schnorr::Signature::from_byte_array(signature), message.as_bytes(), &key).is_ok())
 }
