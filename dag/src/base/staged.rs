@@ -12,7 +12,7 @@ use crate::graph::reachability::reaches;
 use crate::graph::{BlockId, chain};
 use crate::ledger::{ChainState, LaneImport};
 use crate::rules::{ensure, sequencing};
-use crate::store::tables::{LaneForks, Stages, Utxos};
+use crate::store::tables::{LaneForks, Stages};
 use crate::store::{Database, Draft, Generation, Result, View, record};
 
 /// What a staged base has proved so far. Transfers that are under way are not stored.
@@ -170,7 +170,7 @@ impl Staged {
     pub(super) fn begin_utxos(&mut self) -> Result<(), BaseError> {
         self.utxos = Some(UtxoImport::new(self.consensus.pruning_point()?.daa_score, &self.consensus.params));
         self.stage.multiset = None;
-        self.consensus.draft.clear::<Utxos>();
+        self.consensus.draft.clear_utxos();
         Ok(())
     }
 
@@ -178,7 +178,7 @@ impl Staged {
         let mut import = self.running_utxos()?;
         import.add(chunk)?;
         self.utxos = Some(import);
-        chunk.entries.iter().for_each(|(outpoint, entry)| self.consensus.draft.put::<Utxos>(outpoint, entry));
+        chunk.entries.iter().for_each(|(outpoint, entry)| self.consensus.draft.put_utxo(outpoint, Some(entry)));
         Ok(())
     }
 

@@ -21,11 +21,14 @@ use crate::body::Body;
 use crate::events::{Event, VirtualChange};
 use crate::graph::window::Windows;
 use crate::graph::{BlockId, Level, Node, Rank, chain, reachability};
-use crate::ledger::{ChainState, Ledger, UtxoDiff, Verdicts};
+use crate::ledger::{ChainState, Ledger, Recent, UtxoDiff, Verdicts};
 use crate::pruning::Cut;
-use crate::store::tables::{Acceptances, ChainStates, Heads, PastPoints, Stages, Tips, Utxos};
+use crate::store::tables::{Acceptances, ChainStates, Heads, PastPoints, Stages, Tips};
 use crate::store::{Database, Draft, Generation, OpenError, Result, View, record};
 use crate::{BlockStatus, Retention, Snapshot, Totals};
+
+/// A commit with more blocks than this is part of a sync.
+const MAX_BLOCKS_AT_TIP: usize = 8;
 
 /// What a DAG is handed from outside.
 #[derive(Clone)]
@@ -95,6 +98,7 @@ pub(crate) struct Consensus {
     ledger_block: Arc<Node>,
     uncommitted_utxos: UtxoDiff,
     pub(crate) verdicts: Arc<Verdicts>,
+    recent: Recent,
     pub(crate) last_change: Weak<VirtualChange>,
     /// The blocks that got their body since the last commit.
     added: Vec<Hash>,
@@ -127,13 +131,15 @@ impl Consensus {
     pub(crate) fn load(draft: Draft, environment: &Environment) -> Result<Self> {
         let head = draft.require::<Heads>(&())?;
         let tips = draft.nodes(draft.freeze().ids_under::<Tips>(&())?)?;
+        let options = &draft.database().generation.all.options;
         Ok(Self {
             params: Arc::clone(&environment.params),
             windows: Windows::new(Arc::clone(&environment.params)),
             tips: tips.into_iter().map(|tip| (tip.rank(), tip)).collect(),
             ledger_block: draft.node(head.virtual_parents.first().copied().unwrap_or_default())?,
             uncommitted_utxos: UtxoDiff::default(),
-            verdicts: Arc::new(Verdicts::new(draft.database().generation.all.options.scaled(200_000))),
+            verdicts: Arc::new(Verdicts::new(options.scaled(114_000))),
+            recent: Recent::new(options.scaled(120_000)),
             last_change: Weak::new(),
             added: Vec::new(),
             totals: Totals::default(),
@@ -160,10 +166,7 @@ impl Consensus {
             let before = std::mem::replace(&mut virtual_block, Arc::new(next));
             let chain_diff = std::mem::take(&mut self.uncommitted_utxos);
             for (outpoint, change) in chain_diff.changes() {
-                match &change.after {
-                    Some(entry) => self.draft.put::<Utxos>(outpoint, entry),
-                    None => self.draft.delete::<Utxos>(outpoint),
-                }
+                self.draft.put_utxo(outpoint, change.after());
             }
             let change = Arc::new(self.describe(before, &virtual_block, chain_diff)?);
             self.last_change = Arc::downgrade(&change);
@@ -226,8 +229,9 @@ impl Consensus {
     }
 
     fn ledger(&mut self) -> Ledger<'_> {
-        let Self { draft, uncommitted_utxos, verdicts, params, environment, .. } = self;
-        Ledger { draft, uncommitted: uncommitted_utxos, verdicts, params, workers: environment.runtime.workers() }
+        let Self { draft, uncommitted_utxos: uncommitted, verdicts, recent, added, params, environment, .. } = self;
+        let (is_at_tip, workers) = (added.len() <= MAX_BLOCKS_AT_TIP, environment.runtime.workers());
+        Ledger { draft, uncommitted, verdicts, recent, is_at_tip, params, workers }
     }
 }
 

@@ -10,7 +10,7 @@ use crate::BlockStatus;
 use crate::error::ChainError;
 use crate::graph::reachability::{any_reaches, reaches};
 use crate::graph::{Node, Rank, chain, depth};
-use crate::ledger::{self, Outcome, Scripts};
+use crate::ledger::{self, Outcome, Scripts, UtxoDiff};
 use crate::store::tables::{Acceptances, ChainStates, LaneForks, SpentEntries};
 use crate::store::{Result, StoreError, View};
 use crate::totals::count;
@@ -83,13 +83,18 @@ impl Consensus {
     fn move_ledger(&mut self, target: &Arc<Node>) -> Result<()> {
         let common = chain::common_block(&self.draft, &self.ledger_block, target)?;
         for block in chain::above(&self.draft, &self.ledger_block, common.height)?.iter().rev() {
-            self.uncommitted_utxos.undo(&ledger::recorded_diff(&self.draft, block)?);
+            self.uncommitted_utxos.undo(&*self.diff_of(block)?);
         }
         for block in chain::above(&self.draft, target, common.height)? {
-            self.uncommitted_utxos.apply(&ledger::recorded_diff(&self.draft, &block)?);
+            self.uncommitted_utxos.apply(&*self.diff_of(&block)?);
         }
         self.ledger_block = Arc::clone(target);
         Ok(())
+    }
+
+    fn diff_of(&self, block: &Node) -> Result<Arc<UtxoDiff>> {
+        let at_hand = self.recent.get(block).map(|accepted| Arc::clone(&accepted.diff));
+        at_hand.map_or_else(|| ledger::recorded_diff(&self.draft, block).map(Arc::new), Ok)
     }
 
     /// Tests a child of the ledger's block, and moves the ledger to it if it passes.

@@ -23,7 +23,7 @@ pub(crate) struct VirtualBlock {
     pub(crate) past_median_time_ms: u64,
     pub(crate) rewards: Rewards,
     /// From the sink's UTXO set to the virtual's.
-    pub(crate) diff: UtxoDiff,
+    pub(crate) diff: Arc<UtxoDiff>,
     /// The lowest block that every future sink must have in its chain.
     pub(crate) finality_point: Arc<Node>,
     /// The blue work of the merge depth root. A block with less can hardly be merged any more.
@@ -41,7 +41,7 @@ impl VirtualBlock {
             header: Header { daa_score: node.daa_score, bits: point.bits, ..Header::default() },
             past_median_time_ms: point.timestamp_ms,
             rewards: Rewards::default(),
-            diff: UtxoDiff::default(),
+            diff: Arc::default(),
             merge_floor: Work::ZERO,
             arrival_count: 0,
             supply_dip: 0,
@@ -123,8 +123,8 @@ impl Consensus {
         Ok(VirtualBlock {
             sink: Arc::clone(&self.ledger_block),
             past_median_time_ms: timing.past_median_time_ms,
-            rewards: outcome.accepted.rewards,
-            diff: outcome.accepted.diff,
+            rewards: outcome.accepted.rewards.clone(),
+            diff: Arc::clone(&outcome.accepted.diff),
             merge_floor: self.merge_floor(&node)?,
             arrival_count: view.get::<LastArrival>(&())?.unwrap_or(0).saturating_add(1),
             supply_dip: 0,

@@ -63,7 +63,7 @@ pub(crate) struct Node {
 }
 
 /// One block of a mergeset.
-#[derive(Debug, Clone, Copy)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(crate) struct Merged {
     pub(crate) id: BlockId,
     pub(crate) is_blue: bool,

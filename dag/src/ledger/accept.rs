@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use ghostloom_types::{CoinbasePayload, Hash, MuHash, SubnetworkId, Transaction, UtxoEntry, merkle};
+use ghostloom_types::{CoinbasePayload, Hash, MuHash, MuHashState, SubnetworkId, Transaction, UtxoEntry, merkle};
 
 use super::lanes::{Lane, Touch};
 use super::{AcceptedTransaction, ChainState, Fork, Ledger, MergedBlock, Scripts, UtxoDiff};
@@ -15,11 +15,11 @@ use crate::store::tables::{Acceptances, Bodies, ChainStates, SpentEntries};
 use crate::store::{Result, StoreError, View};
 
 /// How many UTXO changes one worker multiplies into the commitment at a time.
-const MUHASH_CHUNK: usize = 128;
+const MUHASH_CHUNK: usize = 256;
 
 /// All that follows from a block's mergeset, whether the block is real or virtual.
 pub(crate) struct Outcome {
-    pub(crate) accepted: Accepted,
+    pub(crate) accepted: Arc<Accepted>,
     pub(crate) state: ChainState,
     /// The branches that `state.lanes` adds to the lane tree.
     pub(crate) new_forks: Vec<Fork>,
@@ -27,35 +27,44 @@ pub(crate) struct Outcome {
     pub(crate) sequencing_commitment: Hash,
 }
 
-/// The transactions that a block accepts.
-#[derive(Default)]
+/// The transactions that a block accepts, and all that follows from them alone.
 pub(crate) struct Accepted {
     pub(crate) blocks: Vec<MergedBlock>,
     /// The entries of all their inputs, in order.
     pub(crate) spent: Vec<UtxoEntry>,
-    pub(crate) diff: UtxoDiff,
+    pub(crate) diff: Arc<UtxoDiff>,
     pub(crate) rewards: Rewards,
-    activity: BTreeMap<SubnetworkId, Vec<Hash>>,
+    multiset: MuHashState,
+    touches: Vec<Touch>,
     miner_leaves: Vec<Hash>,
+}
+
+/// The transactions that have been taken so far.
+#[derive(Default)]
+struct Taken {
+    spent: Vec<UtxoEntry>,
+    diff: UtxoDiff,
+    activity: BTreeMap<SubnetworkId, Vec<Hash>>,
     count: u32,
 }
 
 /// Runs the mergeset of `block` on the ledger, which must be at its selected parent. Changes nothing.
 pub(crate) fn accept(ledger: &mut Ledger<'_>, block: &Node) -> Result<Outcome> {
-    let accepted = take_transactions(ledger, block)?;
     let (view, finality_depth) = (ledger.draft, ledger.params.blockrate.finality_depth);
     let parent = chain::parent_of(view, block)?;
     let previous = view.require::<ChainStates>(&parent.id)?;
-    let multiset = previous.multiset.apply(&multiset_change(ledger, &accepted.diff));
+    let accepted = match ledger.recent.get(block) {
+        Some(accepted) => accepted,
+        None => Arc::new(take_transactions(ledger, block, &previous.multiset)?),
+    };
+    if ledger.is_at_tip {
+        ledger.recent.insert(block, Arc::clone(&accepted));
+    }
 
     let parent_commitment = view.header(parent.id)?.sequencing_commitment;
     let context = sequencing::context(parent.timestamp_ms, block.daa_score, block.blue_score);
-    let touch = |(lane, leaves): (_, &Vec<Hash>)| Touch {
-        key: sequencing::lane_key(lane),
-        activity: merkle::sequencing_root(leaves.iter().copied()),
-    };
     let oldest_score = block.blue_score.saturating_sub(finality_depth);
-    let touches = accepted.activity.iter().map(touch).collect();
+    let touches = accepted.touches.clone();
     let (lanes, new_forks) = previous.lanes.advance(view, block.id, oldest_score, touches, |touch, old| {
         let previous_tip = old.map_or(&parent_commitment, |lane| &lane.tip);
         Lane::new(
@@ -68,14 +77,14 @@ pub(crate) fn accept(ledger: &mut Ledger<'_>, block: &Node) -> Result<Outcome> {
     let shortcut = view.header(all_expired.id)?.sequencing_commitment;
     let mergeset_digest = sequencing::mergeset_digest(&context, accepted.miner_leaves.iter().copied());
     Ok(Outcome {
-        utxo_commitment: multiset.commitment(),
+        utxo_commitment: accepted.multiset.commitment(),
         sequencing_commitment: sequencing::commitment(
             &parent_commitment,
             &shortcut,
             &lanes.root_hash(),
             &mergeset_digest,
         ),
-        state: ChainState { multiset, lanes, mergeset_digest, shortcut },
+        state: ChainState { multiset: accepted.multiset.clone(), lanes, mergeset_digest, shortcut },
         accepted,
         new_forks,
     })
@@ -116,34 +125,42 @@ pub(crate) fn replay(
 }
 
 /// Goes through the mergeset in order. A transaction that does not fit is skipped and harms nobody.
-fn take_transactions(ledger: &mut Ledger<'_>, block: &Node) -> Result<Accepted> {
-    let mut accepted = Accepted::default();
-    for &merged in &block.mergeset {
-        let (node, body): (Arc<Node>, _) = (ledger.draft.node(merged.id)?, ledger.draft.body(merged.id)?);
+fn take_transactions(ledger: &mut Ledger<'_>, block: &Node, multiset: &MuHashState) -> Result<Accepted> {
+    let (mut all, mut rewards, mut blocks, mut miner_leaves) =
+        (Taken::default(), Rewards::default(), Vec::new(), Vec::new());
+    let bodies = block.mergeset.iter().map(|merged| ledger.draft.body(merged.id)).collect::<Result<Vec<_>>>()?;
+    all.diff.reserve_for(bodies.iter().flat_map(|body| &body.transactions));
+    for (&merged, body) in block.mergeset.iter().zip(bodies) {
+        let node: Arc<Node> = ledger.draft.node(merged.id)?;
         let (mut taken, mut fees) = (Vec::new(), 0_u64);
         let is_selected_parent = block.selected_parent() == Some(merged.id);
         // The coinbases of all other merged blocks never come to exist.
         if is_selected_parent && let Some(coinbase) = body.entries().next() {
-            taken.push(accepted.take(coinbase, Vec::new(), block));
+            taken.push(all.take(coinbase, Vec::new(), block));
         }
         let scripts = if is_selected_parent { Scripts::Skip } else { Scripts::Run };
-        for (entry, verdict) in body.entries().skip(1).zip(ledger.verify(block, &accepted.diff, &body, scripts)?) {
+        for (entry, verdict) in body.entries().skip(1).zip(ledger.verify(block, &all.diff, &body, scripts)?) {
             if let Ok(spend) = verdict {
                 fees = fees.saturating_add(spend.fee);
-                taken.push(accepted.take(entry, spend.spent, block));
+                taken.push(all.take(entry, spend.spent, block));
             }
         }
-        accepted.blocks.push(MergedBlock { block: merged.id, accepted: taken });
-        accepted.miner_leaves.push(sequencing::miner_leaf(&node.hash, node.blue_work, body.coinbase_payload()));
+        blocks.push(MergedBlock { block: merged.id, accepted: taken });
+        miner_leaves.push(sequencing::miner_leaf(&node.hash, node.blue_work, body.coinbase_payload()));
         // Only genesis can fail to parse, under overridden limits, and genesis earns nothing.
         if let Ok(announced) = CoinbasePayload::parse(body.coinbase_payload(), ledger.params) {
-            accepted.rewards.add(merged, announced, fees);
+            rewards.add(merged, announced, fees);
         }
     }
-    Ok(accepted)
+    let Taken { spent, mut diff, activity, .. } = all;
+    diff.release_spare_room();
+    let touch = |(lane, leaves)| Touch { key: sequencing::lane_key(&lane), activity: merkle::sequencing_root(leaves) };
+    let (touches, multiset) =
+        (activity.into_iter().map(touch).collect(), multiset.apply(&multiset_change(ledger, &diff)));
+    Ok(Accepted { blocks, spent, diff: Arc::new(diff), rewards, multiset, touches, miner_leaves })
 }
 
-impl Accepted {
+impl Taken {
     fn take(&mut self, entry: BodyEntry<'_>, spent: Vec<UtxoEntry>, block: &Node) -> AcceptedTransaction {
         let BodyEntry { index, transaction, id, .. } = entry;
         self.diff.accept(*id, transaction, spent.iter().cloned(), block.daa_score);
@@ -160,8 +177,8 @@ fn multiset_change(ledger: &Ledger<'_>, diff: &UtxoDiff) -> MuHash {
     let parts = ledger.workers.map(changes.chunks(MUHASH_CHUNK).collect(), |chunk| {
         let mut part = MuHash::default();
         for (outpoint, change) in chunk {
-            change.before.iter().for_each(|entry| part.remove(outpoint, entry));
-            change.after.iter().for_each(|entry| part.add(outpoint, entry));
+            change.before().iter().for_each(|entry| part.remove(outpoint, entry));
+            change.after().iter().for_each(|entry| part.add(outpoint, entry));
         }
         part
     });

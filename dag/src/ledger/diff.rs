@@ -14,21 +14,52 @@ pub struct UtxoDiff {
     changes: HashMap<Outpoint, Change>,
 }
 
+/// What became of one outpoint. The rare third kind is boxed, which nearly halves a diff's memory.
 #[derive(Debug, Clone)]
-pub(crate) struct Change {
-    pub(crate) before: Option<UtxoEntry>,
-    pub(crate) after: Option<UtxoEntry>,
+pub(crate) enum Change {
+    Added(UtxoEntry),
+    Removed(UtxoEntry),
+    Replaced { before: Box<UtxoEntry>, after: Box<UtxoEntry> },
+}
+
+impl Change {
+    pub(crate) fn before(&self) -> Option<&UtxoEntry> {
+        match self {
+            Self::Added(_) => None,
+            Self::Removed(before) => Some(before),
+            Self::Replaced { before, .. } => Some(before),
+        }
+    }
+
+    pub(crate) fn after(&self) -> Option<&UtxoEntry> {
+        match self {
+            Self::Removed(_) => None,
+            Self::Added(after) => Some(after),
+            Self::Replaced { after, .. } => Some(after),
+        }
+    }
+
+    /// `None` if nothing changed.
+    fn between(before: Option<&UtxoEntry>, after: Option<&UtxoEntry>) -> Option<Self> {
+        match (before, after) {
+            _ if before == after => None,
+            (Some(before), Some(after)) => {
+                Some(Self::Replaced { before: before.clone().into(), after: after.clone().into() })
+            }
+            _ => before.cloned().map(Self::Removed).or_else(|| after.cloned().map(Self::Added)),
+        }
+    }
 }
 
 impl UtxoDiff {
     /// The entries that only the earlier set has, by outpoint.
     pub fn removed(&self) -> Vec<(&Outpoint, &UtxoEntry)> {
-        self.sorted(|change| &change.before)
+        self.sorted(Change::before)
     }
 
     /// The entries that only the later set has, by outpoint.
     pub fn added(&self) -> Vec<(&Outpoint, &UtxoEntry)> {
-        self.sorted(|change| &change.after)
+        self.sorted(Change::after)
     }
 
     /// Whether the two sets differ at an outpoint.
@@ -37,8 +68,22 @@ impl UtxoDiff {
     }
 
     /// What the later set holds at an outpoint, if that differs from the earlier one.
-    pub(crate) fn get(&self, outpoint: &Outpoint) -> Option<&Option<UtxoEntry>> {
-        self.changes.get(outpoint).map(|change| &change.after)
+    pub(crate) fn get(&self, outpoint: &Outpoint) -> Option<Option<&UtxoEntry>> {
+        self.changes.get(outpoint).map(Change::after)
+    }
+
+    pub(crate) fn len(&self) -> usize {
+        self.changes.len()
+    }
+
+    /// Makes room for what these transactions change, since growing moves every entry.
+    pub(crate) fn reserve_for<'a>(&mut self, transactions: impl Iterator<Item = &'a Transaction>) {
+        self.changes.reserve(transactions.map(|tx| tx.inputs.len().saturating_add(tx.outputs.len())).sum());
+    }
+
+    /// Gives back the room of transactions that were not accepted.
+    pub(crate) fn release_spare_room(&mut self) {
+        self.changes.shrink_to(self.changes.len().saturating_mul(2));
     }
 
     /// All changes, in no fixed order.
@@ -48,8 +93,8 @@ impl UtxoDiff {
 
     /// By how much the later set's sum exceeds the earlier one's.
     pub(crate) fn net_amount(&self) -> i128 {
-        let amount = |entry: &Option<UtxoEntry>| entry.as_ref().map_or(0, |entry| i128::from(entry.amount));
-        self.changes.values().map(|change| amount(&change.after).saturating_sub(amount(&change.before))).sum()
+        let amount = |entry: Option<&UtxoEntry>| entry.map_or(0, |entry| i128::from(entry.amount));
+        self.changes.values().map(|change| amount(change.after()).saturating_sub(amount(change.before()))).sum()
     }
 
     /// Continues with a transaction that spends `spent` and is accepted at `daa_score`.
@@ -61,11 +106,11 @@ impl UtxoDiff {
         daa_score: u64,
     ) {
         for (input, entry) in tx.inputs.iter().zip(spent) {
-            self.record(input.outpoint, Change { before: Some(entry), after: None });
+            self.record(input.outpoint, Change::Removed(entry));
         }
         for (output, index) in tx.outputs.iter().zip(0..) {
             let entry = UtxoEntry::from_output(output, daa_score, tx.is_coinbase());
-            self.record(Outpoint { transaction_id: id, index }, Change { before: None, after: Some(entry) });
+            self.record(Outpoint { transaction_id: id, index }, Change::Added(entry));
         }
     }
 
@@ -78,22 +123,25 @@ impl UtxoDiff {
 
     /// Continues by taking back a diff that ends at this one's later set.
     pub(crate) fn undo(&mut self, last: &Self) {
-        for (outpoint, Change { before, after }) in &last.changes {
-            self.record(*outpoint, Change { before: after.clone(), after: before.clone() });
+        for (outpoint, change) in &last.changes {
+            if let Some(reverse) = Change::between(change.after(), change.before()) {
+                self.record(*outpoint, reverse);
+            }
         }
     }
 
     fn record(&mut self, outpoint: Outpoint, change: Change) {
         match self.changes.entry(outpoint) {
-            Entry::Occupied(earlier) if earlier.get().before == change.after => drop(earlier.remove()),
-            Entry::Occupied(mut earlier) => earlier.get_mut().after = change.after,
+            Entry::Occupied(mut earlier) => match Change::between(earlier.get().before(), change.after()) {
+                Some(both) => *earlier.get_mut() = both,
+                None => drop(earlier.remove()),
+            },
             Entry::Vacant(slot) => drop(slot.insert(change)),
         }
     }
 
-    fn sorted(&self, side: fn(&Change) -> &Option<UtxoEntry>) -> Vec<(&Outpoint, &UtxoEntry)> {
-        let mut entries: Vec<_> =
-            self.changes().filter_map(|(at, change)| Some((at, side(change).as_ref()?))).collect();
+    fn sorted(&self, side: fn(&Change) -> Option<&UtxoEntry>) -> Vec<(&Outpoint, &UtxoEntry)> {
+        let mut entries: Vec<_> = self.changes().filter_map(|(at, change)| Some((at, side(change)?))).collect();
         entries.sort_unstable_by_key(|(outpoint, _)| *outpoint);
         entries
     }

@@ -66,6 +66,7 @@ pub(crate) struct Fork {
 pub(crate) type ForkRef = (BlockId, u32);
 
 /// New transactions in a lane.
+#[derive(Clone)]
 pub(super) struct Touch {
     pub(super) key: Hash,
     pub(super) activity: Hash,

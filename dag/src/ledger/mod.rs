@@ -9,6 +9,7 @@ mod lane_import;
 mod lane_list;
 mod lane_proof;
 mod lanes;
+mod recent;
 mod verdicts;
 mod verify;
 
@@ -21,6 +22,7 @@ pub(crate) use self::lane_import::LaneImport;
 pub(crate) use self::lane_list::lanes_after;
 pub(crate) use self::lane_proof::{prove, root_of};
 pub(crate) use self::lanes::{Fork, ForkRef, Lane, LaneTree};
+pub(crate) use self::recent::Recent;
 pub use self::verdicts::ScriptCounts;
 pub(crate) use self::verdicts::Verdicts;
 pub(crate) use self::verify::{Ledger, ScriptChain, Scripts};

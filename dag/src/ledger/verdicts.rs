@@ -7,9 +7,10 @@
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
-use foldhash::HashMap;
 use ghostloom_script::InputError;
 use ghostloom_types::Hash;
+
+use crate::store::RecentMap;
 
 /// Enough that the writer rarely meets another thread, and never waits for a large table to grow.
 const SHARDS: u8 = 32;
@@ -29,24 +30,17 @@ pub struct ScriptCounts {
 /// Recent script verdicts, shared by the writer and all snapshots.
 pub(crate) struct Verdicts {
     shards: [Mutex<Shard>; SHARDS as usize],
-    generation_size: usize,
     run: AtomicU64,
     reused: AtomicU64,
 }
 
-/// When the newer of two generations is full, the older is forgotten.
-#[derive(Default)]
-struct Shard {
-    newer: HashMap<Hash, Verdict>,
-    older: HashMap<Hash, Verdict>,
-}
+type Shard = RecentMap<Hash, Verdict>;
 
 impl Verdicts {
     /// A cache that holds between `capacity` and twice as many verdicts once it is warm.
     pub(crate) fn new(capacity: usize) -> Self {
         Self {
-            shards: Default::default(),
-            generation_size: capacity.div_ceil(SHARDS.into()),
+            shards: std::array::from_fn(|_| Mutex::new(Shard::new(capacity.div_ceil(SHARDS.into())))),
             run: AtomicU64::new(0),
             reused: AtomicU64::new(0),
         }
@@ -54,19 +48,22 @@ impl Verdicts {
 
     /// The verdict on a transaction. A caller that gets none is counted as running the scripts.
     pub(crate) fn get(&self, hash: &Hash) -> Option<Verdict> {
-        let shard = self.shard(hash);
-        let verdict = shard.newer.get(hash).or_else(|| shard.older.get(hash)).cloned();
+        let verdict = self.peek(hash);
         if verdict.is_some() { &self.reused } else { &self.run }.fetch_add(1, Ordering::Relaxed);
         verdict
     }
 
+    /// The same without counting. A caller that uses the verdict calls [`Verdicts::count_reuse`].
+    pub(super) fn peek(&self, hash: &Hash) -> Option<Verdict> {
+        self.shard(hash).get(hash).cloned()
+    }
+
+    pub(super) fn count_reuse(&self) {
+        self.reused.fetch_add(1, Ordering::Relaxed);
+    }
+
     pub(crate) fn insert(&self, hash: Hash, verdict: Verdict) {
-        let shard = &mut *self.shard(&hash);
-        if shard.newer.len() >= self.generation_size {
-            std::mem::swap(&mut shard.newer, &mut shard.older);
-            shard.newer.clear();
-        }
-        shard.newer.insert(hash, verdict);
+        self.shard(&hash).insert(hash, verdict);
     }
 
     pub(crate) fn counts(&self) -> ScriptCounts {

@@ -6,14 +6,14 @@ use ghostloom_runtime::Workers;
 use ghostloom_script::{ChainLookupError, ChainView, Covenants};
 use ghostloom_types::{Hash, Outpoint, Params, UtxoEntry};
 
-use super::UtxoDiff;
 use super::verdicts::{Verdict, Verdicts};
+use super::{Recent, UtxoDiff};
 use crate::body::{Body, BodyEntry};
 use crate::error::SpendError;
 use crate::graph::{Node, chain};
 use crate::rules;
 use crate::store::tables::Utxos;
-use crate::store::{Draft, Result, StoreError, View};
+use crate::store::{Draft, RecentMap, Result, StoreError, View};
 
 /// The UTXO set of some chain block, with what is needed to check transactions against it.
 pub(crate) struct Ledger<'a> {
@@ -21,6 +21,9 @@ pub(crate) struct Ledger<'a> {
     /// From the stored set to that of the chain block.
     pub(crate) uncommitted: &'a UtxoDiff,
     pub(crate) verdicts: &'a Verdicts,
+    pub(crate) recent: &'a mut Recent,
+    /// Whether blocks come one by one. In a sync, no mergeset is met twice.
+    pub(crate) is_at_tip: bool,
     pub(crate) params: &'a Params,
     pub(crate) workers: &'a Workers,
 }
@@ -48,25 +51,31 @@ impl Ledger<'_> {
         body: &Body,
         scripts: Scripts,
     ) -> Result<Vec<Result<Spend, SpendError>>> {
+        let cached = self.draft.utxos.borrow();
         let check = Check {
             chain: ScriptChain::new(self.draft.shared(), chain::parent_of(self.draft, block)?, self.params),
             layers: [accepted, self.uncommitted],
+            cached: &cached,
             daa_score: block.daa_score,
             params: self.params,
             verdicts: (scripts == Scripts::Run).then_some(self.verdicts),
         };
-        let results = self.workers.map(body.entries().skip(1).collect(), |entry| {
-            let mut lasting = None;
-            (check.transaction(entry, &mut lasting), lasting)
+        // What needs neither a script nor the disk is done before a worker would have woken.
+        let quick: Vec<_> = body.entries().skip(1).map(|entry| check.in_memory(entry)).collect();
+        let slow = body.entries().skip(1).zip(&quick).filter(|(_, judged)| judged.is_none()).map(|(entry, _)| entry);
+        let slow = self.workers.map(slow.collect(), |entry| {
+            let mut lessons = Lessons::default();
+            (check.in_full(entry, &mut lessons), entry.hash, lessons)
         });
         check.chain.finish()?;
-        let judged = results.into_iter().zip(body.entries().skip(1)).map(|((result, lasting), entry)| {
-            if let Some(verdict) = lasting {
-                self.verdicts.insert(*entry.hash, verdict);
-            }
-            result
+        drop(cached);
+
+        let mut slow = slow.into_iter().map(|(judged, hash, Lessons { verdict, read })| {
+            verdict.into_iter().for_each(|verdict| self.verdicts.insert(*hash, verdict));
+            read.into_iter().for_each(|(outpoint, entry)| self.draft.utxos.borrow_mut().insert(outpoint, entry));
+            judged
         });
-        Ok(judged.collect())
+        Ok(quick.into_iter().filter_map(|judged| judged.or_else(|| slow.next())).collect())
     }
 }
 
@@ -75,37 +84,71 @@ struct Check<'a, V> {
     chain: ScriptChain<'a, V>,
     /// The changes to the stored UTXO set, latest first.
     layers: [&'a UtxoDiff; 2],
+    cached: &'a RecentMap<Outpoint, UtxoEntry>,
     daa_score: u64,
     params: &'a Params,
     /// `None` if scripts are skipped.
     verdicts: Option<&'a Verdicts>,
 }
 
+/// What a check found out that is worth keeping.
+#[derive(Default)]
+struct Lessons {
+    /// That of the scripts, if they ran and it would be the same on any chain.
+    verdict: Option<Verdict>,
+    /// The entries that came from the store.
+    read: Vec<(Outpoint, UtxoEntry)>,
+}
+
 impl<V: View + Sync> Check<'_, V> {
-    /// Sets `lasting` to the scripts' verdict if they ran and it would be the same on any chain.
-    fn transaction(&self, entry: BodyEntry<'_>, lasting: &mut Option<Verdict>) -> Result<Spend, SpendError> {
-        let tx = entry.transaction;
-        let find = |outpoint: Outpoint| self.entry(&outpoint).ok_or(SpendError::Missing { outpoint });
-        let spent = tx.inputs.iter().map(|input| find(input.outpoint)).collect::<Result<Vec<_>, _>>()?;
-        let fee = rules::spend::check(tx, &spent, self.daa_score, self.params)?;
-        let covenants = Covenants::new(tx, &spent)?;
-        if let Some(verdicts) = self.verdicts {
-            let verdict = verdicts.get(entry.hash).unwrap_or_else(|| {
-                let run = ghostloom_script::verify(tx, &spent, &covenants, self.params, &self.chain);
+    /// `None` if the transaction needs [`Check::in_full`].
+    fn in_memory(&self, entry: BodyEntry<'_>) -> Option<Result<Spend, SpendError>> {
+        let verdict = self.verdicts.map_or(Some(Ok(())), |verdicts| verdicts.peek(entry.hash))?;
+        let spent = entry.transaction.inputs.iter().map(|input| Some(self.known_entry(&input.outpoint)?.cloned()));
+        Some(self.judge(entry, spent.collect::<Option<_>>()?, |_, _| {
+            self.verdicts.inspect(|verdicts| verdicts.count_reuse());
+            verdict
+        }))
+    }
+
+    fn in_full(&self, entry: BodyEntry<'_>, lessons: &mut Lessons) -> Result<Spend, SpendError> {
+        let find = |outpoint: Outpoint| match self.known_entry(&outpoint) {
+            Some(entry) => entry.cloned(),
+            None => {
+                let stored = self.chain.or_fail(self.chain.view.get::<Utxos>(&outpoint))?;
+                stored.inspect(|entry| lessons.read.push((outpoint, entry.clone())))
+            }
+        };
+        let spent = entry.transaction.inputs.iter().map(|input| input.outpoint).map(find).collect();
+        self.judge(entry, spent, |spent, covenants| {
+            let Some(verdicts) = self.verdicts else { return Ok(()) };
+            verdicts.get(entry.hash).unwrap_or_else(|| {
+                let run = ghostloom_script::verify(entry.transaction, spent, covenants, self.params, &self.chain);
                 let verdict = run.result.map_err(Box::new);
-                *lasting = (!run.depends_on_chain).then(|| verdict.clone());
+                lessons.verdict = (!run.depends_on_chain).then(|| verdict.clone());
                 verdict
-            });
-            verdict.map_err(|error| *error)?;
-        }
+            })
+        })
+    }
+
+    /// Applies the rules in their order, given what the set holds for each input.
+    fn judge(
+        &self,
+        BodyEntry { transaction: tx, .. }: BodyEntry<'_>,
+        found: Vec<Option<UtxoEntry>>,
+        scripts: impl FnOnce(&[UtxoEntry], &Covenants) -> Verdict,
+    ) -> Result<Spend, SpendError> {
+        let found = found.into_iter().zip(&tx.inputs);
+        let spent = found.map(|(entry, input)| entry.ok_or(SpendError::Missing { outpoint: input.outpoint }));
+        let spent = spent.collect::<Result<Vec<_>, _>>()?;
+        let fee = rules::spend::check(tx, &spent, self.daa_score, self.params)?;
+        scripts(&spent, &Covenants::new(tx, &spent)?).map_err(|error| *error)?;
         Ok(Spend { spent, fee })
     }
 
-    fn entry(&self, outpoint: &Outpoint) -> Option<UtxoEntry> {
-        match self.layers.iter().find_map(|layer| layer.get(outpoint)) {
-            Some(entry) => entry.clone(),
-            None => self.chain.or_fail(self.chain.view.get::<Utxos>(outpoint))?,
-        }
+    /// What the set holds at an outpoint, if that is known without a read.
+    fn known_entry(&self, outpoint: &Outpoint) -> Option<Option<&UtxoEntry>> {
+        self.layers.iter().find_map(|layer| layer.get(outpoint)).or_else(|| self.cached.get(outpoint).map(Some))
     }
 }
 

@@ -60,7 +60,7 @@ impl Snapshot {
     /// The entry at an outpoint in the virtual block's UTXO set.
     pub fn utxo(&self, outpoint: &Outpoint) -> Result<Option<UtxoEntry>, StoreError> {
         match self.virtual_block().diff.get(outpoint) {
-            Some(entry) => Ok(entry.clone()),
+            Some(entry) => Ok(entry.cloned()),
             None => self.view().get::<Utxos>(outpoint),
         }
     }

@@ -70,6 +70,41 @@ impl<K: Slotted, V: Clone> SlotCache<K, V> {
     }
 }
 
+/// A map of what was inserted lately. When the newer of two generations is full, the older is forgotten.
+pub(crate) struct RecentMap<K, V> {
+    newer: HashMap<K, V>,
+    older: HashMap<K, V>,
+    generation_size: usize,
+}
+
+impl<K: Eq + std::hash::Hash, V> RecentMap<K, V> {
+    /// It holds between this many entries and twice as many once it is warm.
+    pub(crate) fn new(generation_size: usize) -> Self {
+        Self { newer: HashMap::default(), older: HashMap::default(), generation_size }
+    }
+
+    pub(crate) fn get(&self, key: &K) -> Option<&V> {
+        self.newer.get(key).or_else(|| self.older.get(key))
+    }
+
+    pub(crate) fn insert(&mut self, key: K, value: V) {
+        if self.newer.len() >= self.generation_size {
+            std::mem::swap(&mut self.newer, &mut self.older);
+            self.newer.clear();
+        }
+        self.newer.insert(key, value);
+    }
+
+    pub(super) fn remove(&mut self, key: &K) {
+        self.newer.remove(key);
+        self.older.remove(key);
+    }
+
+    pub(super) fn clear(&mut self) {
+        *self = Self::new(self.generation_size);
+    }
+}
+
 /// The most recently added bodies, up to a total size. Bodies vary too much in size for slots.
 pub(super) struct BodyCache {
     bodies: HashMap<BlockId, Arc<Body>>,

@@ -5,12 +5,12 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use foldhash::HashMap;
-use ghostloom_types::{Hash, Header};
+use ghostloom_types::{Hash, Header, Outpoint, UtxoEntry};
 
-use super::cache::{BodyCache, SlotCache};
+use super::cache::{BodyCache, RecentMap, SlotCache};
 use super::tables::{
     Acceptances, Bodies, ChainStates, Children, Column, FloorRow, Headers, Ids, Key, Nodes, RawKey, SpentEntries,
-    Statuses, Table,
+    Statuses, Table, Utxos,
 };
 use super::{Codec, Database, Floors, Frozen, Result, StoreError, View, decode};
 use crate::BlockStatus;
@@ -26,6 +26,8 @@ pub(crate) struct Draft {
     headers: SlotCache<BlockId, Arc<Header>>,
     statuses: SlotCache<BlockId, BlockStatus>,
     bodies: RefCell<BodyCache>,
+    /// Some entries of the stored UTXO set: the newest, and those that were read lately.
+    pub(crate) utxos: RefCell<RecentMap<Outpoint, UtxoEntry>>,
 }
 
 /// A draft without its caches, which workers can share.
@@ -48,7 +50,9 @@ impl Draft {
             nodes: SlotCache::new(options.scaled(1 << 15)),
             headers: SlotCache::new(options.scaled(1 << 11)),
             statuses: SlotCache::new(options.scaled(1 << 15)),
-            bodies: RefCell::new(BodyCache::new(options.scaled(24 << 20))),
+            bodies: RefCell::new(BodyCache::new(options.scaled(10 << 20))),
+            // Just under what a hash table of 2^15 slots holds.
+            utxos: RefCell::new(RecentMap::new(options.scaled(28_000))),
         })
     }
 
@@ -72,7 +76,8 @@ impl Draft {
 
     /// Writes a row of a table that has no cache.
     pub(crate) fn put<T: Table>(&mut self, key: &T::Key, value: &T::Value) {
-        let mut bytes = Vec::new();
+        // Most rows fit, and so are not moved as they grow.
+        let mut bytes = Vec::with_capacity(64);
         value.write(&mut bytes);
         self.rows.bytes = self.rows.bytes.saturating_add(bytes.len());
         self.rows.changed.insert((T::COLUMN, T::raw_key(key)), Some(bytes));
@@ -139,6 +144,24 @@ impl Draft {
     pub(crate) fn put_status(&mut self, id: BlockId, status: BlockStatus) {
         self.put::<Statuses>(&id, &status);
         self.statuses.insert(id, status);
+    }
+
+    /// Sets or deletes an entry of the UTXO set.
+    pub(crate) fn put_utxo(&mut self, outpoint: &Outpoint, entry: Option<&UtxoEntry>) {
+        self.utxos.get_mut().remove(outpoint);
+        match entry {
+            Some(entry) => {
+                self.put::<Utxos>(outpoint, entry);
+                self.utxos.get_mut().insert(*outpoint, entry.clone());
+            }
+            None => self.delete::<Utxos>(outpoint),
+        }
+    }
+
+    /// Empties the UTXO set, from the commit on.
+    pub(crate) fn clear_utxos(&mut self) {
+        self.clear::<Utxos>();
+        self.utxos.get_mut().clear();
     }
 
     /// Makes the draft the store's state, atomically.

@@ -21,7 +21,7 @@ use std::sync::Arc;
 use ghostloom_types::{Hash, Header};
 
 pub use self::backup::{BackupError, back_up};
-pub(crate) use self::cache::SlotCache;
+pub(crate) use self::cache::{RecentMap, SlotCache};
 pub(crate) use self::codec::{Codec, record, stored_as};
 pub(crate) use self::database::{Database, Frozen};
 pub(crate) use self::draft::Draft;
