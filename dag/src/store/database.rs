@@ -6,7 +6,10 @@ use std::sync::Arc;
 
 use ghostloom_types::{Hash, Outpoint, UtxoEntry};
 use rocksdb::checkpoint::Checkpoint;
-use rocksdb::{BlockBasedOptions, Cache, ColumnFamily, DB, DBCompressionType, Options, ReadOptions, WriteBatch};
+use rocksdb::{
+    BlockBasedIndexType, BlockBasedOptions, Cache, ColumnFamily, DB, DBCompressionType, Options, ReadOptions,
+    WriteBatch,
+};
 
 use super::tables::{Column, Key, RawKey, Table, Utxos};
 use super::{Floors, Generation, Result, StoreError, StoreOptions, View, decode};
@@ -22,6 +25,20 @@ pub(crate) struct Database {
     db: DB,
     /// Declared after `db`, so that the files are removed and the folder released only once that is closed.
     pub(crate) generation: Generation,
+}
+
+/// RocksDB's caches, which the databases of one folder share.
+pub(super) struct BlockCaches {
+    /// Bodies are read once and in order, and would push out all that is read again.
+    blocks: Cache,
+    rest: Cache,
+}
+
+impl BlockCaches {
+    pub(super) fn new(settings: &StoreOptions) -> Self {
+        let bytes = settings.cache_bytes.unwrap_or(settings.scaled(64 * MIB));
+        Self { blocks: Cache::new_lru_cache(bytes / 8), rest: Cache::new_lru_cache(bytes.saturating_sub(bytes / 8)) }
+    }
 }
 
 impl Database {
@@ -48,8 +65,8 @@ impl Database {
             std::fs::create_dir_all(&wal_dir).map_err(unusable)?;
             options.set_wal_dir(&wal_dir);
         }
-        let (settings, cache) = (&generation.all.options, &generation.all.cache);
-        let columns = Column::ALL.map(|column| (column.name(), column_options(column, settings, cache)));
+        let (settings, caches) = (&generation.all.options, &generation.all.caches);
+        let columns = Column::ALL.map(|column| (column.name(), column_options(column, settings, caches)));
         let db = DB::open_cf_with_opts(&options, generation.path(), columns).map_err(failed)?;
         Ok(Self { db, generation })
     }
@@ -105,13 +122,16 @@ impl Database {
     }
 }
 
-fn column_options(column: Column, settings: &StoreOptions, cache: &Cache) -> Options {
+fn column_options(column: Column, settings: &StoreOptions, caches: &BlockCaches) -> Options {
     let (mut options, mut table) = (Options::default(), BlockBasedOptions::default());
-    table.set_block_cache(cache);
+    table.set_block_cache(if column == Column::Blocks { &caches.blocks } else { &caches.rest });
     // Indexes and filters grow with the data, so they too must live within the cache.
     table.set_cache_index_and_filter_blocks(true);
     table.set_pin_l0_filter_and_index_blocks_in_cache(true);
-    options.set_write_buffer_size(settings.scaled(16 * MIB));
+    // Whole, those of a large file would push each other out of a small cache, and be read for every look-up.
+    table.set_index_type(BlockBasedIndexType::TwoLevelIndexSearch);
+    table.set_partition_filters(true);
+    options.set_write_buffer_size(settings.scaled(8 * MIB));
     options.set_compression_type(DBCompressionType::Lz4);
     match column {
         Column::Graph => table.set_bloom_filter(10.0, false),

@@ -11,8 +11,8 @@ use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 
 use ghostloom_runtime::replace_file;
 use ghostloom_types::Params;
-use rocksdb::Cache;
 
+use super::database::BlockCaches;
 use super::folder::{self, FolderLock};
 use super::{OpenError, Result, StoreError, StoreOptions};
 
@@ -25,7 +25,7 @@ const KEPT: &str = "KEPT";
 /// A claimed data folder, with what its databases share.
 pub(crate) struct Generations {
     pub(crate) options: StoreOptions,
-    pub(super) cache: Cache,
+    pub(super) caches: BlockCaches,
     next_number: AtomicU64,
     _claim: FolderLock,
 }
@@ -46,7 +46,7 @@ impl Generations {
         let live = read_live(&root, &numbers)?;
         let all = Arc::new(Self {
             options: options.clone(),
-            cache: Cache::new_lru_cache(options.cache_bytes.unwrap_or(options.scaled(64 << 20))),
+            caches: BlockCaches::new(options),
             next_number: AtomicU64::new(numbers.last().copied().unwrap_or(0).max(live).saturating_add(1)),
             _claim,
         });

@@ -47,7 +47,7 @@ impl Rows {
         table.set_partition_filters(true);
         table.set_pin_top_level_index_and_filter(true);
         options.set_block_based_table_factory(&table);
-        options.set_write_buffer_size(buffer_bytes);
+        options.set_write_buffer_size(buffer_bytes / 2);
         options.set_compression_type(DBCompressionType::Lz4);
         options.set_allow_concurrent_memtable_write(false);
         options.create_if_missing(true);
@@ -60,7 +60,7 @@ impl Rows {
             db,
             changed: HashMap::default(),
             uncommitted_bytes: 0,
-            commit_bytes: (buffer_bytes / 4).max(1),
+            commit_bytes: (buffer_bytes / 8).max(1),
             expiry,
         })
     }

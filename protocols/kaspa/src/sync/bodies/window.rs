@@ -25,7 +25,7 @@ const BATCH_BYTES: usize = 1 << 20;
 const BATCH_BODIES: usize = 1024;
 
 /// Nothing is asked for while the DAG has this much to do.
-const MAX_QUEUED_BYTES: usize = 8 << 20;
+const MAX_QUEUED_BYTES: usize = 3 << 20;
 /// With more than this in hand, waiting bodies are thrown away. From half of it, only the first chunk is asked for.
 const MAX_HELD_BYTES: usize = 64 << 20;
 
