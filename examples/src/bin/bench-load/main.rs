@@ -1,0 +1,56 @@
+//! Measures a node under the network's full load, on the worst shape of DAG, and as the source of a sync.
+//!
+//! Blocks are mined by a node in this process. The nodes that are measured run in processes of their own.
+
+mod braid;
+mod serving;
+mod signatures;
+mod source;
+mod steady;
+mod wallets;
+
+use std::path::PathBuf;
+
+use clap::Parser;
+
+/// Measures a node under load
+#[derive(Parser)]
+enum Args {
+    /// Ten full blocks a second, after their transactions, with all indexes, a miner and subscribers
+    Steady(steady::Args),
+    /// Nine chains that interleave, so that every block is a deep reorganisation
+    Braid(Pair),
+    /// Each kind of node syncs from each kind
+    Serving(Pair),
+    /// The processor time of verifying signatures in a bare loop, on all cores
+    Signatures {
+        /// How many
+        #[arg(default_value_t = 182_209)]
+        count: u32,
+    },
+}
+
+#[derive(clap::Args)]
+struct Pair {
+    /// The ghostloom binary
+    ghostloom: PathBuf,
+    /// The kaspad binary
+    kaspad: PathBuf,
+    /// The length of the DAG [default: 2700 for braid, 10000 for serving]
+    #[arg(long, value_parser = clap::value_parser!(u32).range(100..))]
+    blocks: Option<u32>,
+}
+
+#[tokio::main]
+async fn main() -> anyhow::Result<()> {
+    match Args::parse() {
+        Args::Steady(args) => steady::run(&args).await,
+        Args::Braid(Pair { ghostloom, kaspad, blocks }) => {
+            braid::run([&ghostloom, &kaspad], blocks.unwrap_or(2700)).await
+        }
+        Args::Serving(Pair { ghostloom, kaspad, blocks }) => {
+            serving::run([&ghostloom, &kaspad], blocks.unwrap_or(10_000)).await
+        }
+        Args::Signatures { count } => signatures::run(count),
+    }
+}

@@ -1,0 +1,160 @@
+//! The load of a network whose blocks are all full.
+//!
+//! The node has one peer, from which every payment comes by relay, and two seconds later in a block. Blocks
+//! take 0.4 to 1.6 seconds to become known, so the DAG is as wide as the real one. A block's delay runs from
+//! the moment that the peer has it until the node's miner holds a template over it, and so includes the relay.
+
+use std::collections::VecDeque;
+use std::convert::Infallible;
+use std::path::PathBuf;
+use std::sync::{Arc, Mutex, PoisonError};
+use std::time::{Duration, Instant};
+
+use anyhow::ensure;
+use ghostloom_examples::coins::{MINER, address};
+use ghostloom_examples::node::NodeProcess;
+use ghostloom_rpc_api::v1::index_status::State;
+use ghostloom_rpc_api::{Client, Connector, proto, v1};
+use rand::rngs::StdRng;
+use rand::{RngExt, SeedableRng};
+
+use crate::source::{self, Source, sync};
+use crate::wallets::Wallets;
+
+/// As many plain payments as the mass limit lets in.
+const PAYMENTS_PER_BLOCK: u32 = 307;
+const SECONDS_IN_POOL: u32 = 2;
+const SUBSCRIBERS: usize = 3;
+const REPORT_SECONDS: u32 = 60;
+
+#[derive(clap::Args)]
+pub(crate) struct Args {
+    /// The ghostloom binary
+    ghostloom: PathBuf,
+    /// How long
+    #[arg(long, default_value_t = 600)]
+    seconds: u32,
+    /// Blocks a second
+    #[arg(long, default_value_t = 10, value_parser = clap::value_parser!(u32).range(1..=100))]
+    rate: u32,
+    /// The size of the UTXO set [default: as many as are spent]
+    #[arg(long)]
+    outputs: Option<u32>,
+    /// The node's --ram-scale
+    #[arg(long, default_value_t = 1.0)]
+    ram_scale: f64,
+}
+
+/// The blocks that the miner has yet to see, by the DAA score that a template over each has, and the delays so far.
+#[derive(Default)]
+struct Delays {
+    awaited: VecDeque<(u64, Instant)>,
+    milliseconds: Vec<f64>,
+}
+
+type SharedDelays = Arc<Mutex<Delays>>;
+
+pub(crate) async fn run(args: &Args) -> anyhow::Result<()> {
+    let spent = (args.seconds + SECONDS_IN_POOL) * args.rate * PAYMENTS_PER_BLOCK;
+    let (mut source, outputs) = (Source::start().await?, args.outputs.unwrap_or(spent).max(spent));
+    eprintln!("mining {outputs} outputs");
+    let wallets = Wallets::fund(&mut source, outputs, source::now_ms()).await?;
+    let scale = format!("--ram-scale={}", args.ram_scale);
+    let flags = ["--appdir=node", "--utxoindex", "--txindex", "--addrindex", "--acceptanceindex", &scale];
+    let node = NodeProcess::start_with(&args.ghostloom, &source::params(), &flags).await?;
+    node.explain(measure(args, &node, &mut source, wallets).await)?;
+    Ok(source.node.stop().await?)
+}
+
+async fn measure(args: &Args, node: &NodeProcess, source: &mut Source, mut wallets: Wallets) -> anyhow::Result<()> {
+    eprintln!("syncing");
+    sync(node, source.address()?, source.sink()).await?;
+    await_indexes(node).await?;
+    // A node takes no transactions from its peers while its sink is old.
+    source.mine(&wallets.miner(), source::now_ms(), Vec::new())?;
+    source.land(0).await?;
+    let (client, _subscribers) = (Client::connect(node.rpc).await?, subscribe(node, &wallets).await?);
+    let delays = SharedDelays::default();
+    let miner = tokio::spawn(fetch_templates(Client::connect(node.rpc).await?, Arc::clone(&delays)));
+
+    let (mut pace, mut rng) = (tokio::time::interval(Duration::from_secs(1) / args.rate), StdRng::seed_from_u64(1));
+    let (mut pooled, started, cpu_before) = (VecDeque::new(), Instant::now(), node.process.cpu_seconds()?);
+    println!("{:>8}{:>16}{:>12}{:>12}{:>14}", "second", "blocks behind", "in pool", "memory, MB", "cores so far");
+    for tick in 1..=args.seconds * args.rate {
+        pace.tick().await;
+        let payments = wallets.payments(PAYMENTS_PER_BLOCK)?;
+        source.node.mempool().offer(payments.clone()).await;
+        pooled.push_back(payments);
+        if let Some(payments) = pooled.pop_front_if(|_| tick > SECONDS_IN_POOL * args.rate) {
+            source.mine(&wallets.miner(), source::now_ms(), payments)?;
+        }
+        let keep = rng.random_range(4..=16);
+        while let Some(score) = source.land_one(keep).await? {
+            lock(&delays).awaited.push_back((score, Instant::now()));
+        }
+        if tick % (REPORT_SECONDS * args.rate) == 0 {
+            let in_pool = client.call(proto::GetInfoRequestMessage {}).await?.mempool_size;
+            let (seconds, behind) = (started.elapsed().as_secs_f64(), lock(&delays).awaited.len());
+            let (memory, cores) =
+                (node.process.megabytes("VmRSS")?, (node.process.cpu_seconds()? - cpu_before) / seconds);
+            println!("{seconds:>8.0}{behind:>16}{in_pool:>12}{memory:>12.0}{cores:>14.2}");
+        }
+    }
+    let (seconds, cpu_seconds) = (started.elapsed().as_secs_f64(), node.process.cpu_seconds()? - cpu_before);
+    let index_lag = await_indexes(node).await?;
+    ensure!(!miner.is_finished(), "the miner has failed: {:?}", miner.await?);
+    miner.abort();
+
+    let mut delays = std::mem::take(&mut lock(&delays).milliseconds);
+    delays.sort_by(f64::total_cmp);
+    ensure!(!delays.is_empty(), "the miner saw no block");
+    let [median, high] = [50, 99].map(|percent| delays[delays.len() * percent / 100]);
+    println!("\n{} blocks in {seconds:.0} s; the indexes were level {index_lag:.0?} later", delays.len());
+    println!("block to template: {median:.1} ms at the median, {high:.1} ms at the 99th percentile");
+    println!("CPU a block: {:.1} ms", cpu_seconds * 1e3 / delays.len() as f64);
+    println!("peak memory, with the sync: {:.0} MB", node.process.megabytes("VmHWM")?);
+    Ok(())
+}
+
+/// Returns how long it took until the node was ready, which it is once every index is level.
+async fn await_indexes(node: &NodeProcess) -> anyhow::Result<Duration> {
+    let connector: Connector = node.rpc.to_string().parse()?;
+    let (mut client, started) = (connector.connect_v1().await?, Instant::now());
+    loop {
+        let indexes = client.get_status(v1::GetStatusRequest::default()).await?.into_inner().indexes;
+        ensure!(indexes.values().all(|index| index.state() != State::Failed), "an index has failed: {indexes:?}");
+        if indexes.values().all(|index| index.state() != State::CatchingUp) {
+            return Ok(started.elapsed());
+        }
+        ensure!(started.elapsed() < Duration::from_secs(1800), "the indexes have not caught up: {indexes:?}");
+        tokio::time::sleep(Duration::from_millis(50)).await;
+    }
+}
+
+/// One for blocks, one for accepted transactions, and one for the outputs of a thousand addresses.
+async fn subscribe(node: &NodeProcess, wallets: &Wallets) -> anyhow::Result<[Client; SUBSCRIBERS]> {
+    let clients =
+        [Client::connect(node.rpc).await?, Client::connect(node.rpc).await?, Client::connect(node.rpc).await?];
+    let addresses = wallets.addresses().take(1000).map(|address| address.to_string()).collect();
+    clients[0].call(proto::NotifyBlockAddedRequestMessage::default()).await?;
+    let chain = proto::NotifyVirtualChainChangedRequestMessage { include_accepted_transaction_ids: true, command: 0 };
+    clients[1].call(chain).await?;
+    clients[2].call(proto::NotifyUtxosChangedRequestMessage { addresses, command: 0 }).await?;
+    Ok(clients)
+}
+
+async fn fetch_templates(client: Client, delays: SharedDelays) -> anyhow::Result<Infallible> {
+    let (mut news, miner) = (client.subscribe_new_block_templates().await?, address(MINER));
+    loop {
+        news.changed().await?;
+        let score = client.block_template(&miner, "").await?.block.header.daa_score;
+        let delays = &mut *lock(&delays);
+        while let Some((_, landed)) = delays.awaited.pop_front_if(|(needed, _)| *needed <= score) {
+            delays.milliseconds.push(landed.elapsed().as_secs_f64() * 1e3);
+        }
+    }
+}
+
+fn lock(delays: &SharedDelays) -> std::sync::MutexGuard<'_, Delays> {
+    delays.lock().unwrap_or_else(PoisonError::into_inner)
+}
