@@ -22,7 +22,7 @@ pub(super) const FORMAT: u32 = format_after(STEPS);
 
 #[expect(clippy::cast_possible_truncation, reason = "the steps are written by hand, and `try_from` is not const")]
 pub(super) const fn format_after(steps: &[Step]) -> u32 {
-    steps.len() as u32 + 1
+    (steps.len() as u32).saturating_add(1)
 }
 
 /// Runs the steps that the folder with this label lacks.

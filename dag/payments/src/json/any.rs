@@ -79,12 +79,12 @@ fn check_spelling<'a>(json: &'a Value, depth: usize, unknown: &mut BTreeSet<&'a 
         ReadError { path: format!("{step}{dot}{path}"), cause }
     };
     for (index, item) in json.as_array().into_iter().flatten().enumerate().filter(|_| depth > 0) {
-        check_spelling(item, depth - 1, unknown).map_err(|error| under(&format!("[{index}]"), error))?;
+        check_spelling(item, depth.saturating_sub(1), unknown).map_err(|error| under(&format!("[{index}]"), error))?;
     }
     for (key, field) in json.as_object().into_iter().flatten().filter(|(key, _)| *key != "verboseData") {
         if KEYS.split(' ').any(|known| known == key) {
             if depth > 0 {
-                check_spelling(field, depth - 1, unknown).map_err(|error| under(key, error))?;
+                check_spelling(field, depth.saturating_sub(1), unknown).map_err(|error| under(key, error))?;
             }
         } else if unknown.len() < MAX_UNKNOWN_KEYS
             && unknown.insert(key)
