@@ -9,7 +9,7 @@ PYTHON := integration-tests/python/run
 SCRIPT_DIFF := --locked --manifest-path tools/script-diff/Cargo.toml --target-dir $(TARGET)/script-diff
 PUBLIC_API := --locked --manifest-path tools/public-api/Cargo.toml --target-dir $(TARGET)/public-api
 
-.PHONY: run build test test-clients lint check-api record-api record-api-break soak interop bench bench-indexes bench-sync
+.PHONY: run build test test-clients lint check-api record-api record-api-break soak fuzz interop bench bench-load bench-indexes bench-sync
 
 run:
 	$(CARGO) run --locked --release --bin ghostloom -- --dev
@@ -76,6 +76,10 @@ soak: build
 	GHOSTLOOM_BINARY=$(abspath $(TARGET))/release/ghostloom $(CARGO) test --locked --workspace --test binary -- --ignored --nocapture flood
 	cargo run $(SCRIPT_DIFF)
 
+# Eight targets, each for ten minutes of one core.
+fuzz:
+	scripts/fuzz
+
 # These two need kaspad 2.1.0 on the PATH: cargo install --locked kaspad@2.1.0
 # The second also needs its bridge: cargo install --locked kaspa-stratum-bridge@2.1.0
 interop: build
@@ -89,6 +93,16 @@ bench:
 	$(TARGET)/release/bench-wallets $(TARGET)/release/ghostloom kaspad
 	$(TARGET)/release/bench-stratum $(TARGET)/release/ghostloom stratum-bridge
 	$(CARGO) bench --locked -p ghostloom-protocols --bench link
+	$(CARGO) bench --locked -p ghostloom-types --bench kernels
+	$(TARGET)/release/bench-load signatures
+	for shape in braid serving; do $(TARGET)/release/bench-load $$shape $(TARGET)/release/ghostloom kaspad || exit; done
+	$(TARGET)/release/bench-load growth $(TARGET)/release/ghostloom
+
+# Ten minutes of full blocks, and then two over ten million outputs in half the memory.
+bench-load:
+	$(CARGO) build --locked --release --workspace --bins
+	$(TARGET)/release/bench-load steady $(TARGET)/release/ghostloom
+	$(TARGET)/release/bench-load steady $(TARGET)/release/ghostloom --seconds 120 --outputs 10000000 --ram-scale 0.5
 
 # Ten million transactions: about ten minutes, and 4 GB under target.
 bench-indexes:

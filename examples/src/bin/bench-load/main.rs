@@ -1,8 +1,9 @@
-//! Measures a node under the network's full load, on the worst shape of DAG, and as the source of a sync.
+//! Measures a node under the network's full load, on a long DAG and the worst shape of one, and as the source of a sync.
 //!
 //! Blocks are mined by a node in this process. The nodes that are measured run in processes of their own.
 
 mod braid;
+mod growth;
 mod serving;
 mod signatures;
 mod source;
@@ -20,6 +21,11 @@ enum Args {
     Steady(steady::Args),
     /// Nine chains that interleave, so that every block is a deep reorganisation
     Braid(Pair),
+    /// The time to sync a block in a DAG of 30,000, and of 300,000
+    Growth {
+        /// The ghostloom binary
+        ghostloom: PathBuf,
+    },
     /// Each kind of node syncs from each kind
     Serving(Pair),
     /// The processor time of verifying signatures in a bare loop, on all cores
@@ -51,6 +57,7 @@ async fn main() -> anyhow::Result<()> {
         Args::Serving(Pair { ghostloom, kaspad, blocks }) => {
             serving::run([&ghostloom, &kaspad], blocks.unwrap_or(10_000)).await
         }
+        Args::Growth { ghostloom } => growth::run(&ghostloom).await,
         Args::Signatures { count } => signatures::run(count),
     }
 }
