@@ -139,7 +139,7 @@ impl Consensus {
             ledger_block: draft.node(head.virtual_parents.first().copied().unwrap_or_default())?,
             uncommitted_utxos: UtxoDiff::default(),
             verdicts: Arc::new(Verdicts::new(options.scaled(114_000))),
-            recent: Recent::new(options.scaled(120_000)),
+            recent: Recent::new(options.scaled(32 << 20)),
             last_change: Weak::new(),
             added: Vec::new(),
             totals: Totals::default(),

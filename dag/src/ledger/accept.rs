@@ -3,7 +3,9 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use ghostloom_types::{CoinbasePayload, Hash, MuHash, MuHashState, SubnetworkId, Transaction, UtxoEntry, merkle};
+use ghostloom_types::{
+    CoinbasePayload, Hash, MuHash, MuHashState, Outpoint, SubnetworkId, Transaction, UtxoEntry, merkle,
+};
 
 use super::lanes::{Lane, Touch};
 use super::{AcceptedTransaction, ChainState, Fork, Ledger, MergedBlock, Scripts, UtxoDiff};
@@ -34,6 +36,8 @@ pub(crate) struct Accepted {
     pub(crate) spent: Vec<UtxoEntry>,
     pub(crate) diff: Arc<UtxoDiff>,
     pub(crate) rewards: Rewards,
+    /// Roughly how much memory all this takes.
+    pub(super) memory_bytes: usize,
     multiset: MuHashState,
     touches: Vec<Touch>,
     miner_leaves: Vec<Hash>,
@@ -157,7 +161,11 @@ fn take_transactions(ledger: &mut Ledger<'_>, block: &Node, multiset: &MuHashSta
     let touch = |(lane, leaves)| Touch { key: sequencing::lane_key(&lane), activity: merkle::sequencing_root(leaves) };
     let (touches, multiset) =
         (activity.into_iter().map(touch).collect(), multiset.apply(&multiset_change(ledger, &diff)));
-    Ok(Accepted { blocks, spent, diff: Arc::new(diff), rewards, multiset, touches, miner_leaves })
+    let changed = diff.changes().flat_map(|(_, change)| change.before().into_iter().chain(change.after()));
+    let entry_bytes =
+        |entry: &UtxoEntry| size_of::<(Outpoint, UtxoEntry)>().saturating_add(entry.script_public_key.script().len());
+    let memory_bytes = changed.chain(&spent).map(entry_bytes).sum();
+    Ok(Accepted { blocks, spent, diff: Arc::new(diff), rewards, memory_bytes, multiset, touches, miner_leaves })
 }
 
 impl Taken {

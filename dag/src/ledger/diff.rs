@@ -72,10 +72,6 @@ impl UtxoDiff {
         self.changes.get(outpoint).map(Change::after)
     }
 
-    pub(crate) fn len(&self) -> usize {
-        self.changes.len()
-    }
-
     /// Makes room for what these transactions change, since growing moves every entry.
     pub(crate) fn reserve_for<'a>(&mut self, transactions: impl Iterator<Item = &'a Transaction>) {
         self.changes.reserve(transactions.map(|tx| tx.inputs.len().saturating_add(tx.outputs.len())).sum());

@@ -16,13 +16,12 @@ pub(crate) struct Recent {
     /// The mergeset starts with the selected parent, which fixes the UTXO set and the chain that scripts see.
     /// With the DAA score, it fixes the outcome.
     oldest_first: VecDeque<(Vec<Merged>, u64, Arc<Accepted>)>,
-    max_changes: usize,
+    max_bytes: usize,
 }
 
 impl Recent {
-    /// It keeps diffs of up to this many outputs in all.
-    pub(crate) fn new(max_changes: usize) -> Self {
-        Self { oldest_first: VecDeque::new(), max_changes }
+    pub(crate) fn new(max_bytes: usize) -> Self {
+        Self { oldest_first: VecDeque::new(), max_bytes }
     }
 
     pub(crate) fn get(&self, block: &Node) -> Option<Arc<Accepted>> {
@@ -34,12 +33,12 @@ impl Recent {
     pub(crate) fn insert(&mut self, block: &Node, accepted: Arc<Accepted>) {
         self.oldest_first.retain(|(.., known)| !Arc::ptr_eq(known, &accepted));
         self.oldest_first.push_back((block.mergeset.clone(), block.daa_score, accepted));
-        while self.oldest_first.len() > MAX_MERGESETS || self.changes() > self.max_changes {
+        while self.oldest_first.len() > MAX_MERGESETS || self.memory_bytes() > self.max_bytes {
             self.oldest_first.pop_front();
         }
     }
 
-    fn changes(&self) -> usize {
-        self.oldest_first.iter().map(|(.., accepted)| accepted.diff.len()).sum()
+    fn memory_bytes(&self) -> usize {
+        self.oldest_first.iter().map(|(.., accepted)| accepted.memory_bytes).sum()
     }
 }

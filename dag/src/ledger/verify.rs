@@ -72,7 +72,7 @@ impl Ledger<'_> {
 
         let mut slow = slow.into_iter().map(|(judged, hash, Lessons { verdict, read })| {
             verdict.into_iter().for_each(|verdict| self.verdicts.insert(*hash, verdict));
-            read.into_iter().for_each(|(outpoint, entry)| self.draft.utxos.borrow_mut().insert(outpoint, entry));
+            read.iter().for_each(|(outpoint, entry)| self.draft.remember_utxo(*outpoint, entry));
             judged
         });
         Ok(quick.into_iter().filter_map(|judged| judged.or_else(|| slow.next())).collect())

@@ -18,6 +18,9 @@ use crate::body::Body;
 use crate::graph::{BlockId, Node};
 use crate::rules::ensure;
 
+/// Every standard script fits, and takes no memory beside its entry.
+const MAX_CACHED_SCRIPT_BYTES: usize = 36;
+
 /// The next state of the store, as far as it is written.
 pub(crate) struct Draft {
     rows: Uncommitted,
@@ -152,9 +155,16 @@ impl Draft {
         match entry {
             Some(entry) => {
                 self.put::<Utxos>(outpoint, entry);
-                self.utxos.get_mut().insert(*outpoint, entry.clone());
+                self.remember_utxo(*outpoint, entry);
             }
             None => self.delete::<Utxos>(outpoint),
+        }
+    }
+
+    /// Caches an entry of the stored set. The cache counts entries, so it takes none with a long script.
+    pub(crate) fn remember_utxo(&self, outpoint: Outpoint, entry: &UtxoEntry) {
+        if entry.script_public_key.script().len() <= MAX_CACHED_SCRIPT_BYTES {
+            self.utxos.borrow_mut().insert(outpoint, entry.clone());
         }
     }
 
@@ -229,5 +239,34 @@ impl View for Draft {
             return Ok(BlockStatus::HeaderOnly);
         }
         self.statuses.get_or_load(id, || self.rows.status(id))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use ghostloom_types::{Network, ScriptPublicKey};
+
+    use super::*;
+    use crate::StoreOptions;
+    use crate::store::Generations;
+
+    #[test]
+    fn the_cache_of_utxos_follows_the_set_and_takes_no_long_script() {
+        let folder = tempfile::tempdir().unwrap();
+        let (live, _) = Generations::open(&StoreOptions::new(folder.path()), &Network::Simnet.params()).unwrap();
+        let (mut draft, outpoint) = (Draft::new(Database::open(live).unwrap()).unwrap(), Outpoint::default());
+        let entry = |script_bytes| {
+            let script_public_key = ScriptPublicKey::new(0, &vec![0; script_bytes]);
+            UtxoEntry { amount: 1, script_public_key, daa_score: 2, is_coinbase: false, covenant_id: None }
+        };
+        for (script_bytes, is_cached) in [(Some(36), true), (Some(37), false), (Some(1), true), (None, false)] {
+            let entry = script_bytes.map(entry);
+            draft.put_utxo(&outpoint, entry.as_ref());
+            assert_eq!(draft.get::<Utxos>(&outpoint).unwrap(), entry);
+            assert_eq!(draft.utxos.borrow().get(&outpoint), entry.as_ref().filter(|_| is_cached));
+        }
+        draft.put_utxo(&outpoint, Some(&entry(1)));
+        draft.clear_utxos();
+        assert_eq!(draft.utxos.borrow().get(&outpoint), None);
     }
 }
