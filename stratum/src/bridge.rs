@@ -19,7 +19,7 @@ use tokio::time::timeout;
 use crate::Config;
 use crate::actor::{Channels, Hub};
 use crate::blocks::{BlockFile, FoundBlock, FoundBlocks};
-use crate::config::WritableFile;
+use crate::config::{ReadText, Running, WritableFile};
 use crate::http::{Purpose, Site};
 use crate::net::{self, Admission};
 use crate::node::{self, CpuMiner, Feed};
@@ -37,7 +37,7 @@ const MAX_UNLOGGED: usize = 4096;
 #[derive(Debug)]
 pub struct Ports {
     config: Arc<Config>,
-    writable: Option<Arc<WritableFile>>,
+    writable: Option<(PathBuf, ReadText)>,
     stratum: Vec<(SocketAddr, std::net::TcpListener)>,
     http: Vec<(Purpose, SocketAddr, std::net::TcpListener)>,
 }
@@ -88,7 +88,7 @@ impl Ports {
     /// Lets whoever reaches a `prom_port` change this file of settings by `POST /api/config`, for the next start.
     #[must_use]
     pub fn allow_config_write(self, path: PathBuf, read: fn(&Path) -> io::Result<String>) -> Self {
-        Self { writable: Some(Arc::new(WritableFile::new(path, read))), ..self }
+        Self { writable: Some((path, read)), ..self }
     }
 
     /// Runs the bridge until the lifeline stops, which the bridge does itself if it fails.
@@ -132,6 +132,9 @@ impl Ports {
         lifeline: &Lifeline,
     ) {
         let Self { config, writable, stratum, http } = self;
+        let (node_address, ports_are_flags) = (config.kaspad_address.clone(), config.ports_are_flags);
+        let running = Running { node_address, has_token: connector.has_token(), ports_are_flags };
+        let writable = writable.map(|(path, read)| Arc::new(WritableFile::new(path, read, running)));
         config.warnings.iter().for_each(|warning| tracing::warn!("{warning}"));
         let ((set_link, link), (set_has_miners, has_miners)) = (watch::channel(None), watch::channel(false));
         let channels = Channels { link: link.clone(), has_miners: set_has_miners, block_log };

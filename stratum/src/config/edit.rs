@@ -1,8 +1,9 @@
 //! Changes keys in the text of a settings file, and leaves every other line and comment as it was.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::path::Path;
 
+use ghostloom_rpc_api::Connector;
 use serde_json::{Map, Value};
 
 use super::Config;
@@ -18,10 +19,24 @@ const UNUSUAL_LAYOUT: &str = "the file is not written as one `key: value` a line
 /// Every value of a file, by the keys and positions that lead to it.
 type Values = BTreeMap<String, String>;
 
+/// What the file alone does not tell of the running bridge.
+#[derive(Debug, Default)]
+pub(crate) struct Running {
+    pub(crate) node_address: Option<String>,
+    /// It would be presented to whichever node is named.
+    pub(crate) has_token: bool,
+    pub(crate) ports_are_flags: bool,
+}
+
 /// Returns the file with these values, where a port's keys are those of `port`. Null stands for the default.
-pub(crate) fn edit(path: &Path, text: &str, port: usize, changes: &Map<String, Value>) -> Result<String, String> {
-    let check = |text| Config::load(Some((path, text)), []).map_err(|error| error.to_string());
-    check(text)?;
+pub(crate) fn edit(
+    (path, text): (&Path, &str),
+    running: &Running,
+    port: usize,
+    changes: &Map<String, Value>,
+) -> Result<String, String> {
+    let load = |text| Config::load(Some((path, text)), []).map_err(|error| error.to_string());
+    load(text)?;
     let mut edited = text.to_owned();
     for (key, value) in changes {
         let of_port = OF_PORT.iter().any(|known| known.name == key);
@@ -31,10 +46,30 @@ pub(crate) fn edit(path: &Path, text: &str, port: usize, changes: &Map<String, V
         if value.is_array() || value.is_object() {
             return Err(format!("{key} takes one value"));
         }
-        edited = set(&edited, of_port.then_some(port), key, value)?;
+        if of_port && running.ports_are_flags {
+            return Err(format!("{key} is a port's, and the ports come from --instance, not from the file"));
+        }
+        if key != "kaspad_address" || is_node_to_be_written(running, value)? {
+            edited = set(&edited, of_port.then_some(port), key, value)?;
+        }
     }
-    check(&edited)?;
-    Ok(edited)
+    let config = load(&edited)?;
+    let mut seen = BTreeSet::new();
+    match config.listeners().find(|address| !address.ends_with(":0") && !seen.insert(*address)) {
+        Some(address) => Err(format!("two ports would listen on {address}")),
+        None => Ok(edited),
+    }
+}
+
+/// What `GET` shows can always be posted back, even where it could not be written.
+fn is_node_to_be_written(running: &Running, value: &Value) -> Result<bool, String> {
+    let refusal = match value.as_str().map(str::parse::<Connector>) {
+        _ if running.has_token => "kaspad_address stays as it is while the bridge has a token".to_owned(),
+        Some(Err(error)) => format!("kaspad_address: {error}"),
+        None if !value.is_null() => "kaspad_address takes HOST:PORT".to_owned(),
+        _ => return Ok(true),
+    };
+    if value.as_str() == running.node_address.as_deref() { Ok(false) } else { Err(refusal) }
 }
 
 fn set(text: &str, port: Option<usize>, key: &str, value: &Value) -> Result<String, String> {
@@ -110,7 +145,16 @@ mod tests {
                         - stratum_port: ':2' # big\n    min_share_diff: 8\n";
 
     fn edited(text: &str, port: usize, changes: &Value) -> Result<String, String> {
-        edit("a.yaml".as_ref(), text, port, changes.as_object().unwrap())
+        edit(("a.yaml".as_ref(), text), &Running::default(), port, changes.as_object().unwrap())
+    }
+
+    #[test]
+    fn a_token_cannot_be_sent_elsewhere_and_ports_from_flags_are_not_in_the_file() {
+        let running = Running { node_address: Some("node:1".to_owned()), has_token: true, ports_are_flags: true };
+        let post = |changes: Value| edit(("a.yaml".as_ref(), FILE), &running, 0, changes.as_object().unwrap());
+        assert_eq!(post(json!({"kaspad_address": "node:1"})).unwrap(), FILE);
+        assert!(post(json!({"kaspad_address": "other:1"})).unwrap_err().contains("has a token"));
+        assert!(post(json!({"var_diff": false})).unwrap_err().contains("--instance"));
     }
 
     #[test]
@@ -133,6 +177,8 @@ mod tests {
         for (text, port, changes, cause) in [
             (FILE, 1, json!({"min_share_diff": "many"}), "min_share_diff must be a number"),
             (FILE, 1, json!({"stratum_port": ":1"}), "two instances have the stratum_port"),
+            (FILE, 1, json!({"prom_port": ":9", "health_check_port": 9}), "two ports would listen on 127.0.0.1:9"),
+            (FILE, 1, json!({"kaspad_address": "localhost"}), "kaspad_address: "),
             (FILE, 1, json!({"block_log": "/etc/x"}), "no key that can be set here"),
             (FILE, 1, json!({"var_diff": [true]}), "takes one value"),
             (FILE, 2, json!({"var_diff": true}), "not among the file's instances"),

@@ -7,6 +7,8 @@ use ghostloom_runtime::replace_file;
 use parking_lot::Mutex;
 use serde_json::{Map, Value};
 
+use super::edit::{Running, edit};
+
 /// How the program round the bridge reads a text file.
 pub(crate) type ReadText = fn(&std::path::Path) -> io::Result<String>;
 
@@ -15,6 +17,7 @@ pub(crate) struct WritableFile {
     /// Locked from reading to writing, since each port has a site of its own.
     path: Mutex<PathBuf>,
     read: ReadText,
+    running: Running,
 }
 
 #[derive(Debug, thiserror::Error)]
@@ -26,8 +29,8 @@ pub(crate) enum WriteError {
 }
 
 impl WritableFile {
-    pub(crate) fn new(path: PathBuf, read: ReadText) -> Self {
-        Self { path: Mutex::new(path), read }
+    pub(crate) fn new(path: PathBuf, read: ReadText, running: Running) -> Self {
+        Self { path: Mutex::new(path), read, running }
     }
 
     /// Makes all the changes or none. This waits for the disk.
@@ -39,7 +42,8 @@ impl WritableFile {
             Err(error) if error.kind() == io::ErrorKind::NotFound => (named.clone(), String::new(), None),
             Err(error) => return Err(error.into()),
         };
-        replace_file(&path, super::edit::edit(&named, &text, port, changes).map_err(WriteError::Refused)?.as_bytes())?;
+        let edited = edit((&named, &text), &self.running, port, changes).map_err(WriteError::Refused)?;
+        replace_file(&path, edited.as_bytes())?;
         Ok(permissions.map_or(Ok(()), |permissions| std::fs::set_permissions(path, permissions))?)
     }
 }

@@ -40,7 +40,7 @@ pub(super) fn load(file: Option<(&Path, &str)>, overrides: Vec<(&str, &str)>) ->
         layers.read_file(path, text)?;
     }
     layers.read_overrides(&overrides);
-    layers.resolve()
+    Ok(Config { ports_are_flags: overrides.iter().any(|&(key, _)| key == "instance"), ..layers.resolve()? })
 }
 
 fn error(place: &str, problem: impl Into<String>) -> ConfigError {

@@ -13,7 +13,8 @@ use std::time::Duration;
 
 use ghostloom_types::Address;
 
-pub(crate) use self::file::{WritableFile, WriteError};
+pub(crate) use self::edit::Running;
+pub(crate) use self::file::{ReadText, WritableFile, WriteError};
 use crate::Difficulty;
 use crate::protocol::Dialect;
 
@@ -56,6 +57,7 @@ pub struct Config {
     pub(crate) internal_cpu_miner_threads: usize,
     pub(crate) internal_cpu_miner_throttle_ms: Duration,
     pub(crate) internal_cpu_miner_template_poll_ms: Duration,
+    pub(crate) ports_are_flags: bool,
     /// Never empty.
     pub(crate) ports: Vec<Port>,
 }
@@ -107,9 +109,15 @@ impl Config {
 
     /// An address to listen on that has a host name, which binding it would look up.
     pub fn named_listener(&self) -> Option<&str> {
+        self.listeners().find(|address| address.parse::<std::net::SocketAddr>().is_err())
+    }
+
+    fn listeners(&self) -> impl Iterator<Item = &str> {
         let of_ports = self.ports.iter().flat_map(|port| [Some(&port.stratum_port), port.prom_port.as_ref()]);
-        let mut all = of_ports.chain([self.health_check_port.as_ref(), self.web_dashboard_port.as_ref()]).flatten();
-        all.find(|address| address.parse::<std::net::SocketAddr>().is_err()).map(String::as_str)
+        of_ports
+            .chain([self.health_check_port.as_ref(), self.web_dashboard_port.as_ref()])
+            .flatten()
+            .map(String::as_str)
     }
 
     /// All ports get the same templates, so the shortest wait serves them all.
@@ -148,6 +156,7 @@ impl Default for Config {
             internal_cpu_miner_threads: 1,
             internal_cpu_miner_throttle_ms: Duration::ZERO,
             internal_cpu_miner_template_poll_ms: Duration::from_millis(250),
+            ports_are_flags: false,
             ports: vec![Port::default()],
         }
     }

@@ -3,6 +3,8 @@
 //! It works on whole blocks, not on shares: no share that is worth a line is as easy as such a network's blocks.
 
 use std::sync::Arc;
+use std::sync::atomic::AtomicBool;
+use std::sync::atomic::Ordering::Relaxed;
 use std::time::Duration;
 
 use actix::Addr;
@@ -94,9 +96,10 @@ impl CpuMiner {
         while Instant::now() < renewal {
             sleep(throttle).await;
             let until = renewal.min(Instant::now() + span).into_std();
+            let is_found = Arc::new(AtomicBool::new(false));
             let threads = (0..self.config.internal_cpu_miner_threads).map(|_| {
-                let (puzzle, first) = (puzzle.clone(), rng.random());
-                self.runtime.blocking(move || try_nonces(&puzzle, target, first, until))
+                let (puzzle, first, is_found) = (puzzle.clone(), rng.random(), Arc::clone(&is_found));
+                self.runtime.blocking(move || try_nonces(&puzzle, target, first, until, &is_found))
             });
             let outcomes = join_all(threads).await;
             tally.hashes += outcomes.iter().map(|(hashes, _)| hashes).sum::<u64>();
@@ -108,16 +111,23 @@ impl CpuMiner {
     }
 }
 
-/// Returns how many were tried, and the one that is a block.
-fn try_nonces(puzzle: &pow::Puzzle, target: U256, first: u64, until: std::time::Instant) -> (u64, Option<u64>) {
+/// Returns how many were tried, and the one that is a block. It gives up once another thread has one.
+fn try_nonces(
+    puzzle: &pow::Puzzle,
+    target: U256,
+    first: u64,
+    until: std::time::Instant,
+    is_found: &AtomicBool,
+) -> (u64, Option<u64>) {
     let mut tried = 0;
     loop {
         let nonce = first.wrapping_add(tried);
         tried += 1;
         if puzzle.value(nonce) <= target {
+            is_found.store(true, Relaxed);
             return (tried, Some(nonce));
         }
-        if tried % NONCES_PER_LOOK == 0 && std::time::Instant::now() >= until {
+        if tried % NONCES_PER_LOOK == 0 && (is_found.load(Relaxed) || std::time::Instant::now() >= until) {
             return (tried, None);
         }
     }

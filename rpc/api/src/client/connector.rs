@@ -97,6 +97,11 @@ impl Connector {
         Ok(Self { credentials: Credentials(Some(header)), ..self })
     }
 
+    /// Whether it presents a token.
+    pub fn has_token(&self) -> bool {
+        self.credentials.0.is_some()
+    }
+
     /// Turns TLS on, and trusts the certificates in this PEM text in place of the system's.
     #[must_use]
     pub fn with_root_certificates(mut self, pem: impl AsRef<[u8]>) -> Self {
