@@ -52,7 +52,7 @@ struct Busy(watch::Sender<usize>);
 /// A piece of a response, which keeps a guard for as long as it is in memory.
 struct Unsent<G> {
     bytes: Bytes,
-    _guard: Arc<G>,
+    _guard: G,
 }
 
 /// The rate of one connection's requests, on any transport.
@@ -105,7 +105,12 @@ async fn idle(mut under_way: watch::Receiver<usize>, period: Duration) {
 /// hyper drops a body as soon as it has queued the last piece, however large, so the pieces share the guard.
 pub(crate) fn holding(response: Response, guard: impl Send + Sync + 'static) -> Response {
     let guard = Arc::new(guard);
-    let hold = move |bytes| Bytes::from_owner(Unsent { bytes, _guard: Arc::clone(&guard) });
+    holding_each(response, move || Arc::clone(&guard))
+}
+
+/// Keeps a guard for each piece of the response, until that piece has been written to the socket or given up.
+pub(crate) fn holding_each<G: Send + 'static>(response: Response, guard: impl Fn() -> G + Send + 'static) -> Response {
+    let hold = move |bytes| Bytes::from_owner(Unsent { bytes, _guard: guard() });
     response.map(|body| Body::new(body.map_frame(move |frame| frame.map_data(&hold))))
 }
 
@@ -275,5 +280,23 @@ mod tests {
             }
         };
         assert_eq!((pieces, refusal.message.contains("limit of 2 MiB")), (33, true));
+    }
+
+    #[tokio::test(start_paused = true)]
+    async fn over_http1_no_answer_is_made_while_one_is_unsent() {
+        let (begun, answers) = watch::channel(0);
+        let answer = async move || {
+            begun.send_modify(|count| *count += 1);
+            vec![b'x'; LARGE_BYTES]
+        };
+        let (mut client, socket) = tokio::io::duplex(PIECE_BYTES);
+        let http = Builder::new(Tasks::new(Lifeline::default())).http1_only();
+        tokio::spawn(serve(socket, http, Router::new().fallback(answer)));
+        client.write_all("GET / HTTP/1.1\r\n\r\n".repeat(20).as_bytes()).await.unwrap();
+        for expected in 1..=3 {
+            sleep(Duration::from_secs(1)).await;
+            assert_eq!(*answers.borrow(), expected);
+            client.read_exact(&mut vec![0; LARGE_BYTES]).await.unwrap();
+        }
     }
 }

@@ -48,6 +48,10 @@ pub(crate) struct Api(pub(crate) Arc<Service>);
 #[derive(Clone)]
 pub(crate) struct Lasting;
 
+/// Marks the response of a call that changes nothing, with the size of its message.
+#[derive(Clone)]
+pub(crate) struct Repeatable(pub(crate) usize);
+
 /// A call as HTTP reaches it.
 pub(crate) struct Route {
     /// The method's name in the schema.
@@ -99,7 +103,12 @@ macro_rules! calls {
         impl v1::node_server::Node for Api {
             $(async fn $method(&self, request: Request<v1::$request>) -> Result<Response<v1::$response>, Status> {
                 grant_of(&request)?.require(Scope::$scope)?;
-                Ok(Response::new(self.0.$method(request.into_inner()).await?))
+                let mut response = Response::new(self.0.$method(request.into_inner()).await?);
+                if Scope::$scope == Scope::Read {
+                    let bytes = response.get_ref().encoded_len();
+                    response.extensions_mut().insert(Repeatable(bytes));
+                }
+                Ok(response)
             })*
             $(
                 type $stream = BoxStream<'static, Result<v1::$event, Status>>;
@@ -168,6 +177,15 @@ impl Shared {
             effects: streams::RecentEffects::default(),
         }
     }
+
+    /// Waits until a read may begin. The work holds its turn, since it goes on even if its caller has left.
+    async fn admit<T, F: FnOnce() -> T>(&self, work: F) -> impl FnOnce() -> T + use<T, F> {
+        let permit = Arc::clone(&self.reads).acquire_owned().await;
+        move || {
+            let _permit = permit;
+            work()
+        }
+    }
 }
 
 impl Service {
@@ -176,12 +194,8 @@ impl Service {
         self: &Arc<Self>,
         work: impl FnOnce(&Self) -> T + Send + 'static,
     ) -> T {
-        // The work holds the permit, since it goes on even if its caller has left.
-        let (permit, service) = (Arc::clone(&self.api.reads).acquire_owned().await, Arc::clone(self));
-        let work = move || {
-            let _permit = permit;
-            work(&service)
-        };
+        let service = Arc::clone(self);
+        let work = self.api.admit(move || work(&service)).await;
         self.node.runtime.blocking(work).await
     }
 
@@ -202,4 +216,23 @@ fn decode<T: Message + Default>(bytes: &[u8]) -> Result<T> {
 fn summary(block: BlockSummary) -> Option<v1::BlockSummary> {
     let BlockSummary { hash, blue_score, daa_score, timestamp_ms: timestamp, .. } = block;
     Some(v1::BlockSummary { hash: hash.to_string(), blue_score, daa_score, timestamp })
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[tokio::test]
+    async fn a_17th_read_waits_until_one_has_ended() {
+        let shared = Shared::new(0);
+        let admit = || Box::pin(shared.admit(|| shared.reads.available_permits()));
+        let mut running = Vec::from_iter((0..16).map(|_| admit().now_or_never().unwrap()));
+        assert_eq!(running.pop().unwrap()(), 0, "a read keeps its turn while it runs");
+        running.push(admit().now_or_never().unwrap());
+
+        let (mut first, mut second) = (admit(), admit());
+        assert!(first.as_mut().now_or_never().is_none() && second.as_mut().now_or_never().is_none());
+        running.pop().unwrap()();
+        assert!(second.as_mut().now_or_never().is_none() && first.now_or_never().is_some());
+    }
 }

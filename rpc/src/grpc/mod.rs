@@ -1,5 +1,6 @@
 //! The gRPC server: kaspad's stream, `ghostloom.v1`, health and reflection on one port.
 
+mod backlog;
 mod health;
 mod stream;
 mod turns;
@@ -29,6 +30,7 @@ use tonic::server::NamedService;
 use tonic::{Request, Response, Status, Streaming};
 use tonic_health::pb::health_server::HealthServer;
 
+use self::backlog::Backlog;
 use self::turns::Turns;
 use crate::access::{self, Grant, Tokens};
 use crate::api::{Api, grant_of};
@@ -134,16 +136,21 @@ impl Gateway {
         // Answers are not compressed: most are small, and nearly every client would say that it accepts gzip.
         let ours = NodeServer::new(Api(Arc::clone(&self.service)));
         let ours = ours.accept_compressed(Gzip).max_decoding_message_size(MAX_BODY_BYTES);
+        let backlog = Backlog::new();
         let routes = Router::new()
             .route_service(&path_of(&ours), ours)
-            .route_layer(from_fn_with_state(Arc::new(Turns::new()), turns::take))
-            .merge(common_routes.clone())
+            .route_layer(from_fn_with_state(Arc::new(Turns::new(backlog.clone())), turns::take))
+            .merge(common_routes.clone().route_layer(from_fn_with_state(backlog, backlog::share)))
             .fallback(async || Status::unimplemented("the node has no such service").into_http::<Body>())
             .layer(from_fn_with_state(Arc::clone(self), authenticate));
-        let mut http = Builder::new(self.tasks.clone()).http2_only();
-        http.http2().timer(TokioTimer::new()).keep_alive_interval(ping_interval).keep_alive_timeout(PING_INTERVAL);
-        connection::serve(socket, http, routes)
+        connection::serve(socket, http2(self.tasks.clone(), ping_interval), routes)
     }
+}
+
+fn http2(tasks: Tasks, ping_interval: Option<Duration>) -> Builder<Tasks> {
+    let mut http = Builder::new(tasks).http2_only();
+    http.http2().timer(TokioTimer::new()).keep_alive_interval(ping_interval).keep_alive_timeout(PING_INTERVAL);
+    http
 }
 
 /// Tools ask in either of two versions.
@@ -196,7 +203,8 @@ impl Rpc for Gateway {
         let full =
             |_| Status::resource_exhausted("The gRPC service has reached full capacity and accepts no new connection");
         let (grant, slot) = (grant_of(&request)?, Arc::clone(&self.streams).try_acquire_owned().map_err(full)?);
-        let (responses, task) = stream::open(Arc::clone(&self.service), grant, request.into_inner());
+        let share = request.extensions().get().cloned().ok_or_else(|| Status::internal("the stream has no backlog"))?;
+        let (responses, task) = stream::open(Arc::clone(&self.service), grant, share, request.into_inner());
         self.tasks.spawn(task.map(|()| drop(slot)));
         Ok(Response::new(responses))
     }
@@ -208,6 +216,7 @@ mod tests {
     use hyper::service::Service as _;
     use hyper_util::service::TowerToHyperService;
     use prost::Message;
+    use tokio::io::AsyncWriteExt;
     use tonic_reflection::pb::v1::ServerReflectionRequest;
     use tonic_reflection::pb::v1::server_reflection_request::MessageRequest;
 
@@ -224,5 +233,17 @@ mod tests {
             let answer = response.await.unwrap().into_body().collect().await.unwrap().to_bytes();
             assert_eq!(!answer.is_empty(), is_answered, "{bytes}");
         }
+    }
+
+    #[tokio::test(start_paused = true)]
+    async fn a_client_that_answers_no_ping_is_closed_after_two_minutes() {
+        let ((mut client, socket), started) = (tokio::io::duplex(1 << 16), tokio::time::Instant::now());
+        // The preface, empty settings, and a call, which stays open so that the connection is never idle.
+        let request = b"PRI * HTTP/2.0\r\n\r\nSM\r\n\r\n\0\0\0\x04\0\0\0\0\0\0\0\x03\x01\x05\0\0\0\x01\x82\x86\x84";
+        client.write_all(request).await.unwrap();
+        let http = http2(Tasks::new(Lifeline::default()), Some(PING_INTERVAL));
+        let serving = connection::serve(socket, http, Router::new().fallback(std::future::pending::<()>));
+        tokio::time::timeout(PING_INTERVAL * 10, serving).await.unwrap();
+        assert_eq!(started.elapsed().as_secs(), 120);
     }
 }

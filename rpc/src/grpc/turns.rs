@@ -13,7 +13,8 @@ use ghostloom_rpc_api::v1::ErrorCode;
 use tokio::sync::Semaphore;
 use tonic::Status;
 
-use crate::api::{ApiError, Lasting};
+use super::backlog::Backlog;
+use crate::api::{ApiError, Lasting, Repeatable};
 use crate::connection::{MAX_BODY_BYTES, holding, read_body};
 
 /// The calls that are being answered, or whose answers are unread. Further ones wait.
@@ -27,11 +28,12 @@ const STRANGER_TIMEOUT: Duration = Duration::from_secs(10);
 pub(super) struct Turns {
     calls: Arc<Semaphore>,
     bytes: Semaphore,
+    backlog: Backlog,
 }
 
 impl Turns {
-    pub(super) fn new() -> Self {
-        Self { calls: Arc::new(Semaphore::new(MAX_CALLS)), bytes: Semaphore::new(MAX_WAITING_BYTES) }
+    pub(super) fn new(backlog: Backlog) -> Self {
+        Self { calls: Arc::new(Semaphore::new(MAX_CALLS)), bytes: Semaphore::new(MAX_WAITING_BYTES), backlog }
     }
 }
 
@@ -47,9 +49,12 @@ pub(super) async fn take(turns: State<Arc<Turns>>, request: Request, next: Next)
         Err(refusal) => return Status::from(refusal).into_http(),
     };
     let turn = Arc::clone(&turns.calls).acquire_owned().await;
-    let response = next.run(Request::from_parts(head, body.into())).await;
+    let call = move || next.clone().run(Request::from_parts(head.clone(), body.clone().into()));
+    let size = |response: &Response| response.extensions().get().map_or(0, |&Repeatable(bytes)| bytes);
+    let first = call().await;
+    let (response, room) = turns.backlog.fit(first, size, call).await;
     // Streams have a limit of their own.
-    if response.extensions().get::<Lasting>().is_some() { response } else { holding(response, turn) }
+    if response.extensions().get::<Lasting>().is_some() { response } else { holding(response, (turn, room)) }
 }
 
 /// Keeps a client without a token from holding its connection with a request that it never completes.
@@ -76,7 +81,7 @@ mod tests {
 
     #[tokio::test]
     async fn unread_answers_hold_calls_back_and_too_many_of_those_are_refused() {
-        let layer = axum::middleware::from_fn_with_state(Arc::new(Turns::new()), take);
+        let layer = axum::middleware::from_fn_with_state(Arc::new(Turns::new(Backlog::new())), take);
         let routes = TowerToHyperService::new(Router::new().fallback(async || "answer").layer(layer));
         let call = |bytes| Box::pin(routes.call(Request::new(Body::from(vec![0; bytes]))).map(Result::unwrap));
         let code = |response: &Response| Status::from_header_map(response.headers()).and_then(|it| ErrorCode::of(&it));
@@ -101,7 +106,7 @@ mod tests {
             begun.send_modify(|count| *count += 1);
             vec![0_u8; ANSWER_BYTES]
         };
-        let layer = axum::middleware::from_fn_with_state(Arc::new(Turns::new()), take);
+        let layer = axum::middleware::from_fn_with_state(Arc::new(Turns::new(Backlog::new())), take);
         let http = Builder::new(Tasks::new(Lifeline::default())).http2_only();
         let (near, far) = tokio::io::duplex(1 << 16);
         tokio::spawn(serve(far, http, Router::new().fallback(answer).layer(layer)));
@@ -132,5 +137,39 @@ mod tests {
         let started = tokio::time::Instant::now();
         let status = Status::from_header_map(briefly(std::future::pending()).await.headers()).unwrap();
         assert_eq!((ErrorCode::of(&status), started.elapsed().as_secs()), (Some(ErrorCode::Timeout), 10));
+    }
+
+    #[tokio::test(start_paused = true)]
+    async fn unread_calls_hold_32_mib_of_answers_and_a_reader_gets_them_all() {
+        const ANSWER_BYTES: usize = 8 << 20;
+        let payload = Arc::<[u8]>::from(vec![0; ANSWER_BYTES]);
+        // Weak, so that only answers count and copies of the handler do not.
+        let shared = Arc::downgrade(&payload);
+        let answer =
+            async move || (axum::Extension(Repeatable(ANSWER_BYTES)), Bytes::from_owner(shared.upgrade().unwrap()));
+        let layer = axum::middleware::from_fn_with_state(Arc::new(Turns::new(Backlog::new())), take);
+        let http = Builder::new(Tasks::new(Lifeline::default())).http2_only();
+        let (near, far) = tokio::io::duplex(1 << 16);
+        tokio::spawn(serve(far, http, Router::new().fallback(answer).layer(layer)));
+        let handshake = h2::client::Builder::new().initial_connection_window_size(1 << 30).handshake::<_, Bytes>(near);
+        let (mut client, connection) = handshake.await.unwrap();
+        tokio::spawn(connection);
+        let mut call =
+            || client.send_request(axum::http::Request::post("http://node/").body(()).unwrap(), true).unwrap().0;
+        let in_memory = async || sleep(Duration::from_secs(1)).map(|()| Arc::strong_count(&payload) - 1).await;
+
+        let unread: Vec<_> = (0..7).map(|_| call()).collect();
+        assert_eq!(in_memory().await, 4);
+
+        let read = async |answer: h2::client::ResponseFuture| {
+            let (mut body, mut total) = (answer.await.unwrap().into_body(), 0);
+            while let Some(piece) = body.data().await {
+                let bytes = piece.unwrap().len();
+                total += bytes;
+                body.flow_control().release_capacity(bytes).unwrap();
+            }
+            total
+        };
+        assert_eq!(futures::future::join_all(unread.into_iter().map(read)).await, [ANSWER_BYTES; 7]);
     }
 }
