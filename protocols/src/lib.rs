@@ -53,6 +53,7 @@ mod error;
 pub mod fuzzing;
 mod hook;
 mod host;
+mod rate;
 mod session;
 mod spec;
 mod subprotocol;

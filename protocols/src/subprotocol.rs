@@ -1,6 +1,7 @@
 //! A spec with its handler and hooks, ready to be added to a node.
 
 use std::fmt;
+use std::num::NonZeroU32;
 use std::sync::Arc;
 
 use futures::FutureExt;
@@ -10,7 +11,7 @@ use ghostloom_p2p::{Capability, Channel, PeerHandle, Protocol};
 use crate::accounting::{Accounting, Ledgers, Terms, TermsConflict};
 use crate::session::Fittings;
 use crate::session::header::MAX_HEADER_BYTES;
-use crate::{Error, Hook, Peer, SessionError, Spec};
+use crate::{Error, Hook, Peer, SessionError, Spec, rate};
 
 /// Our side of a protocol. Any async function that takes a [`Peer`] is one.
 pub trait Handler<S: Spec>: Send + Sync + 'static {
@@ -36,6 +37,7 @@ pub struct Subprotocol<S: Spec> {
     run: Run<S>,
     fittings: Fittings<S>,
     terms: Option<Terms>,
+    max_rate: NonZeroU32,
 }
 
 impl<S: Spec> Subprotocol<S> {
@@ -46,7 +48,7 @@ impl<S: Spec> Subprotocol<S> {
             let handler = Arc::clone(&handler);
             async move { handler.run(peer).await }.boxed_local()
         };
-        Self { run: Box::new(run), fittings: Fittings::default(), terms: None }
+        Self { run: Box::new(run), fittings: Fittings::default(), terms: None, max_rate: rate::DEFAULT_PER_SECOND }
     }
 
     /// Adds a hook. Hooks are asked in the order in which they were added.
@@ -62,14 +64,21 @@ impl<S: Spec> Subprotocol<S> {
         Self { terms: Some(terms), ..self }
     }
 
+    /// Reads at most so many messages a second from each peer, after as many at once. The rest wait unread.
+    ///
+    /// Responses count too. Unless this is called, the rate is ten million.
+    pub fn max_rate(self, per_second: NonZeroU32) -> Self {
+        Self { max_rate: per_second, ..self }
+    }
+
     /// Makes it into what a peer manager runs. A [`Host`](crate::Host) and a node do this themselves.
     pub fn build(self, ledgers: &Ledgers) -> Result<Arc<dyn Protocol>, TermsConflict> {
-        let Self { run, mut fittings, terms } = self;
+        let Self { run, mut fittings, terms, max_rate } = self;
         if let Some(ledger) = terms.map(|terms| ledgers.ledger(S::NAME, terms)).transpose()? {
             fittings.hooks.push(Box::new(Accounting::new(ledger.clone())));
             fittings.ledger = Some(ledger);
         }
-        Ok(Arc::new(Built { run, fittings: Arc::new(fittings) }))
+        Ok(Arc::new(Built { run, fittings: Arc::new(fittings), max_rate }))
     }
 }
 
@@ -82,6 +91,7 @@ impl<S: Spec> fmt::Debug for Subprotocol<S> {
 struct Built<S: Spec> {
     run: Run<S>,
     fittings: Arc<Fittings<S>>,
+    max_rate: NonZeroU32,
 }
 
 impl<S: Spec> Protocol for Built<S> {
@@ -94,6 +104,7 @@ impl<S: Spec> Protocol for Built<S> {
     }
 
     fn run(self: Arc<Self>, peer: PeerHandle, channel: Channel) -> LocalBoxFuture<'static, Result<(), SessionError>> {
+        let channel = Channel { incoming: rate::limited(channel.incoming, self.max_rate), ..channel };
         let peer = Peer::fitted(peer, channel, Arc::clone(&self.fittings));
         let (dropped, session) = (peer.dropped(), (self.run)(peer));
         async move {

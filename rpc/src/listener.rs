@@ -7,6 +7,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use futures::future::OptionFuture;
+use ghostloom_p2p::Pace;
 use ghostloom_runtime::Lifeline;
 use tokio::io::{AsyncRead, AsyncWrite};
 use tokio::net::{TcpListener, TcpStream};
@@ -16,6 +17,10 @@ use tokio_util::task::TaskTracker;
 
 /// How long a connection may hold a slot before it has agreed on TLS, and again before it has become a WebSocket.
 pub(crate) const HANDSHAKE_TIMEOUT: Duration = Duration::from_secs(10);
+
+/// Past a burst, new connections wait in the system's queue.
+const ACCEPT_INTERVAL: Duration = Duration::from_micros(50);
+const ACCEPT_BURST: u32 = 20_000;
 
 /// A connection, with or without TLS.
 pub(crate) type Socket = Box<dyn Duplex>;
@@ -49,6 +54,11 @@ impl Listener {
         self.port.local_addr()
     }
 
+    async fn accept(&self, pace: &mut Pace) -> io::Result<(TcpStream, SocketAddr)> {
+        pace.turn().await;
+        self.port.accept().await
+    }
+
     /// Runs `connection` on each socket until the node stops, and returns once all `tasks` are dropped.
     pub(crate) async fn serve<F: Future<Output = ()> + Send>(
         self,
@@ -58,8 +68,9 @@ impl Listener {
     ) {
         let connection = Arc::new(connection);
         let accepting = async {
+            let mut pace = Pace::new(ACCEPT_INTERVAL, ACCEPT_BURST);
             loop {
-                match self.port.accept().await {
+                match self.accept(&mut pace).await {
                     Ok((socket, _)) => {
                         if let Ok(slot) = Arc::clone(&self.slots).try_acquire_owned() {
                             // Without this, small replies wait for the client's delayed acknowledgement.
@@ -83,7 +94,7 @@ impl Listener {
     }
 }
 
-async fn secure(socket: TcpStream, tls: Option<TlsAcceptor>) -> Option<Socket> {
+async fn secure(socket: impl Duplex + 'static, tls: Option<TlsAcceptor>) -> Option<Socket> {
     let Some(tls) = tls else { return Some(Box::new(socket)) };
     let agreed = tokio::time::timeout(HANDSHAKE_TIMEOUT, tls.accept(socket)).await.ok()?;
     Some(Box::new(agreed.inspect_err(|error| tracing::debug!("an RPC client failed at TLS: {error}")).ok()?))
@@ -113,5 +124,41 @@ impl Tasks {
         self.tracker.spawn(async move {
             futures::future::select(pin!(stopping), pin!(task)).await;
         });
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use tokio::io::AsyncWriteExt;
+    use tokio::time::Instant;
+    use tokio_rustls::rustls::ServerConfig;
+    use tokio_rustls::rustls::crypto::ring;
+    use tokio_rustls::rustls::server::ResolvesServerCertUsingSni;
+
+    use super::*;
+
+    #[tokio::test(start_paused = true)]
+    async fn new_clients_past_the_burst_wait_to_be_accepted() {
+        let listener = Listener::bind(([127, 0, 0, 1], 0).into(), 1).await.unwrap();
+        for (earlier, millis) in [(19_999, 0), (20_000, 1), (39_999, 1000)] {
+            let _client = std::net::TcpStream::connect(listener.local_address().unwrap()).unwrap();
+            let (mut pace, start) = (Pace::new(ACCEPT_INTERVAL, ACCEPT_BURST), Instant::now());
+            (0..earlier).for_each(|_| drop(pace.turn()));
+            listener.accept(&mut pace).await.unwrap();
+            assert_eq!(start.elapsed().as_millis(), millis, "{earlier}");
+        }
+    }
+
+    #[tokio::test(start_paused = true)]
+    async fn agreeing_on_tls_has_ten_seconds() {
+        #[allow(deprecated, reason = "it is the provider that the servers use")]
+        let builder = ServerConfig::builder_with_provider(Arc::new(ring::default_provider()));
+        let builder = builder.with_safe_default_protocol_versions().unwrap().with_no_client_auth();
+        let config = Arc::new(builder.with_cert_resolver(Arc::new(ResolvesServerCertUsingSni::new())));
+        let ((mut client, socket), started) = (tokio::io::duplex(1024), Instant::now());
+        // The head of a handshake record, whose body never comes.
+        client.write_all(&[22, 3, 1, 0, 100]).await.unwrap();
+        assert!(secure(socket, Some(config.into())).await.is_none());
+        assert_eq!(started.elapsed().as_secs(), 10);
     }
 }

@@ -21,7 +21,7 @@ use tokio::time::timeout;
 
 use crate::actor::{Hub, TakeSnapshot, WhyWaiting};
 use crate::config::{WritableFile, WriteError};
-use crate::net::accept;
+use crate::net::Door;
 use crate::report::{self, Snapshot};
 
 /// A connection serves one request. Further connections wait to be accepted.
@@ -69,9 +69,10 @@ impl Site {
         let (site, mut connections, mut server) = (Arc::new(self), JoinSet::new(), http1::Builder::new());
         server.timer(TokioTimer::new()).header_read_timeout(HEADER_TIMEOUT).max_buf_size(MAX_HEADER_BYTES);
         server.keep_alive(false).half_close(true);
+        let mut door = Door::new(listener);
         loop {
             let (stream, _) = tokio::select! {
-                accepted = accept(&listener), if connections.len() < MAX_CONNECTIONS => accepted,
+                accepted = door.accept(), if connections.len() < MAX_CONNECTIONS => accepted,
                 Some(_) = connections.join_next() => continue,
             };
             let site = Arc::clone(&site);

@@ -248,3 +248,16 @@ fn a_peer_that_never_answers_has_1024_requests_open_at_most() {
         assert!(matches!(buyer.peer.request(&order(1), SECOND).await, Err(Error::Refused(_))));
     });
 }
+
+#[test]
+fn a_protocol_with_a_rate_reads_no_faster_and_loses_nothing() {
+    run(async {
+        let [dialler, mut listener] = pair(|_, protocol| protocol.max_rate(10.try_into().unwrap())).await;
+        let start = tokio::time::Instant::now();
+        for number in 1..=30 {
+            dialler.peer.send(&Shop::Hello(number)).await.unwrap();
+            assert_eq!(listener.peer.receive().await.unwrap().message, Shop::Hello(number));
+            assert_eq!(start.elapsed().as_millis(), u128::from(number.saturating_sub(10)) * 100);
+        }
+    });
+}

@@ -15,7 +15,7 @@ use tokio::task::JoinSet;
 use tokio::time::{Instant, sleep_until, timeout};
 
 use super::admission::Seat;
-use super::{Admission, Socket, accept};
+use super::{Admission, Door, Socket};
 use crate::actor::{Event, Hub};
 use crate::pool::Id;
 use crate::protocol::{Lines, Refusal, Request, is_http};
@@ -38,10 +38,10 @@ const HTTP_ANSWER: &str = "HTTP/1.1 400 Bad Request\r\nContent-Type: text/plain\
 
 /// Serves one stratum port. Dropping the future closes its connections.
 pub(crate) async fn serve_miners(listener: TcpListener, port: usize, admission: Admission, hub: Addr<Hub>) {
-    let (mut connections, mut is_refusing) = (JoinSet::new(), false);
+    let (mut door, mut connections, mut is_refusing) = (Door::new(listener), JoinSet::new(), false);
     loop {
         let (stream, peer) = tokio::select! {
-            accepted = accept(&listener) => accepted,
+            accepted = door.accept() => accepted,
             Some(_) = connections.join_next() => continue,
         };
         let seat = admission.admit(peer.ip());
