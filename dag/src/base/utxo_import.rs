@@ -67,3 +67,26 @@ impl UtxoImport {
         if found == expected { Ok(state) } else { Err(UtxoSetError::Commitment { found, expected }) }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use ghostloom_types::{Network, ScriptPublicKey};
+
+    use super::*;
+
+    fn chunk(count: usize, script_bytes: usize) -> UtxoChunk {
+        let script_public_key = ScriptPublicKey::new(0, &vec![0; script_bytes]);
+        let entry = UtxoEntry { amount: 1, script_public_key, daa_score: 0, is_coinbase: false, covenant_id: None };
+        UtxoChunk { entries: vec![(Outpoint::default(), entry); count], product: MuHash::default() }
+    }
+
+    #[test]
+    fn a_utxo_set_ends_at_64_gib_however_old_the_chain() {
+        let mut import = UtxoImport::new(u64::MAX, &Network::Mainnet.params());
+        let thirty_two_mib = chunk(32, (1 << 20) - 56);
+        for _ in 0..2048 {
+            assert_eq!(import.add(&thirty_two_mib), Ok(()));
+        }
+        assert_eq!(import.add(&chunk(1, 0)), Err(UtxoSetError::TooLarge { max_bytes: 64 << 30 }));
+    }
+}

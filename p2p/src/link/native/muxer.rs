@@ -67,11 +67,9 @@ impl Muxer {
         let tails = Tails::default();
         let socket = Gathering::new(socket, tails.clone());
         let socket: Box<dyn Socket> = Box::new(Watched { socket, is_flushed: Arc::clone(&is_flushed) });
-        let mut config = yamux::Config::default();
-        config.set_max_num_streams(MAX_STREAMS).set_max_connection_receive_window(Some(RECEIVE_WINDOW));
         let (arrivals, arrived) = mpsc::channel(MAX_STREAMS);
         Ok((
-            Self { connection: yamux::Connection::new(socket, config, mode), arrivals, tails, is_flushed },
+            Self { connection: yamux::Connection::new(socket, config(), mode), arrivals, tails, is_flushed },
             arrived,
             node_id_of(&peer_id),
         ))
@@ -126,6 +124,12 @@ impl Muxer {
     }
 }
 
+fn config() -> yamux::Config {
+    let mut config = yamux::Config::default();
+    config.set_max_num_streams(MAX_STREAMS).set_max_connection_receive_window(Some(RECEIVE_WINDOW));
+    config
+}
+
 /// Agrees with the other end that `protocol` is spoken from here on.
 pub(super) async fn agree<S: Socket>(io: S, protocol: &str, direction: Direction) -> Result<Negotiated<S>, LinkError> {
     let agreed = match direction {
@@ -163,5 +167,58 @@ impl<S: Socket> AsyncWrite for Watched<S> {
 
     fn poll_close(mut self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<io::Result<()>> {
         Pin::new(&mut self.socket).poll_close(cx)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::time::Duration;
+
+    use futures::{AsyncReadExt, AsyncWriteExt, FutureExt, StreamExt};
+    use tokio::time::timeout;
+    use tokio_util::compat::TokioAsyncReadCompatExt;
+
+    use super::*;
+
+    const STALL: Duration = Duration::from_secs(1);
+
+    /// Writes until the window is used up, and tells how much that was.
+    async fn fill(stream: &mut yamux::Stream) -> usize {
+        let mut total = 0;
+        while let Ok(bytes) = timeout(STALL, stream.write(&[0; 16 << 10])).await {
+            total += bytes.unwrap();
+        }
+        total
+    }
+
+    #[tokio::test(start_paused = true)]
+    async fn the_windows_of_all_streams_grow_to_16_mib_and_no_further() {
+        let (near, far) = tokio::io::duplex(1 << 20);
+        let mut ours = yamux::Connection::new(near.compat(), config(), yamux::Mode::Server);
+        let mut theirs = yamux::Connection::new(far.compat(), yamux::Config::default(), yamux::Mode::Client);
+        // A window doubles when it is used up within two round trips. Yamux times its ping by the system's
+        // clock, so the answer is really held back.
+        assert!(poll_fn(|cx| ours.poll_next_inbound(cx)).now_or_never().is_none());
+        std::thread::sleep(Duration::from_millis(200));
+        let mut senders = Vec::new();
+        for _ in 0..MAX_STREAMS {
+            senders.push(poll_fn(|cx| theirs.poll_new_outbound(cx)).await.unwrap());
+        }
+        let (arrivals, mut arrived) = mpsc::unbounded();
+        tokio::spawn(futures::stream::poll_fn(move |cx| ours.poll_next_inbound(cx)).map(Ok).forward(arrivals));
+        tokio::spawn(futures::stream::poll_fn(move |cx| theirs.poll_next_inbound(cx)).count());
+
+        let (mut unread, mut receivers, mut buffer) = (0, Vec::new(), vec![0; 16 << 10]);
+        for sender in &mut senders {
+            let (mut sent, mut receiver) = (fill(sender).await, arrived.next().await.unwrap().unwrap());
+            for _ in 0..2 {
+                while timeout(STALL, receiver.read(&mut buffer)).await.is_ok_and(|bytes| bytes.unwrap() > 0) {}
+                sent = fill(sender).await;
+            }
+            unread += sent;
+            receivers.push(receiver);
+        }
+        // They begin with 10 MiB, and Yamux may keep back a part of what it could grant.
+        assert!((11 << 20..=16 << 20).contains(&unread), "{unread}");
     }
 }

@@ -95,7 +95,7 @@ impl Server<'_> {
                 None => return Err(PeerError::CannotServe("its pruning point is not ready")),
             }
         };
-        timeout(MAX_DURATION, self.stream(id, Reader { feed, _turn })).await.map_err(|_| TOO_SLOW)?
+        within_max_duration(self.stream(id, Reader { feed, _turn })).await
     }
 
     async fn stream(&self, id: u32, mut reader: Reader) -> Result<(), PeerError> {
@@ -136,6 +136,11 @@ impl Server<'_> {
     }
 }
 
+/// Ends a transfer whose peer keeps the least pace for too long.
+async fn within_max_duration(transfer: impl Future<Output = Result<(), PeerError>>) -> Result<(), PeerError> {
+    timeout(MAX_DURATION, transfer).await.map_err(|_| TOO_SLOW)?
+}
+
 impl Reader {
     /// The next messages with their sizes; none at the end.
     fn next_batch(&mut self) -> Result<Vec<(Message, usize)>, QueryError> {
@@ -148,5 +153,19 @@ impl Reader {
             total += bytes;
         }
         Ok(batch)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[tokio::test(start_paused = true)]
+    async fn a_served_transfer_ends_after_six_hours() {
+        for (seconds, is_cut, ends_at) in [(21_599, false, 21_599), (21_601, true, 21_600)] {
+            let start = Instant::now();
+            let outcome = within_max_duration(sleep(Duration::from_secs(seconds)).map(Ok)).await;
+            assert_eq!((matches!(outcome, Err(PeerError::Timeout(_))), start.elapsed().as_secs()), (is_cut, ends_at));
+        }
     }
 }
