@@ -97,7 +97,7 @@ fn the_file_of_the_bridge() {
         let config = Config::load(Some((path, &read_text_file(path).unwrap())), []).map_err(|it| it.to_string())?;
         config.warnings.first().cloned().map_or(Ok(config), Err)
     };
-    let flags = [("shares_per_min", "30"), ("block_log", "/srv/数据"), ("instance", "127.0.0.1:1")];
+    let flags = [("shares_per_min", "30"), ("block_log", "/srv/数据"), ("stratum_port", "127.0.0.1:1")];
     assert_eq!(however_saved(text, read), Ok(Config::load(None, flags).unwrap()));
     let cases = [
         [
