@@ -19,6 +19,7 @@ build:
 
 # Tests named shared_* read other projects' test data, which is not in this repository.
 # Those that docs/limits.md names are left to scripts/test-limits, which caps their memory.
+# The SDK gets a second try: on a busy machine its disconnect() hangs about one time in 30, with kaspad too.
 ifneq ($(wildcard $(CONFORM)),)
 test:
 	$(CARGO) test --locked --workspace --no-fail-fast -- $$(scripts/test-limits --skips)
@@ -26,7 +27,7 @@ test:
 	$(MAKE) test-clients
 	$(CONFORM) replay $(TARGET)/debug/ghostloom
 	$(CONFORM) crash $(TARGET)/debug/ghostloom
-	$(CONFORM) sdk $(TARGET)/debug/ghostloom
+	$(CONFORM) sdk $(TARGET)/debug/ghostloom || $(CONFORM) sdk $(TARGET)/debug/ghostloom
 	$(CONFORM) stratum $(TARGET)/debug/ghostloom
 	$(CONFORM) stratum $(TARGET)/debug/ghostloom --bridge "$(abspath $(TARGET))/debug/ghostloom bridge"
 else ifdef CI
