@@ -112,7 +112,17 @@ impl Label {
 /// Keeps nodes out of a data folder until it is dropped.
 #[derive(Debug)]
 pub struct FolderLock {
-    _locked: File,
+    _locked: Locked,
+}
+
+#[derive(Debug)]
+struct Locked(File);
+
+/// Closing is not enough: a child that another thread is starting holds a copy of the file for a moment.
+impl Drop for Locked {
+    fn drop(&mut self) {
+        drop(self.0.unlock());
+    }
 }
 
 impl FolderLock {
@@ -180,7 +190,7 @@ fn lock(path: &Path) -> Result<FolderLock, OpenError> {
     // Locking the folder itself leaves no file behind in one that turns out not to be ours.
     let folder = fs::create_dir_all(path).and_then(|()| File::open(path)).map_err(io_error(path))?;
     match folder.try_lock() {
-        Ok(()) => Ok(FolderLock { _locked: folder }),
+        Ok(()) => Ok(FolderLock { _locked: Locked(folder) }),
         Err(TryLockError::WouldBlock) => Err(OpenError::Locked { path: path.to_owned() }),
         Err(TryLockError::Error(cause)) => Err(io_error(path)(cause)),
     }
@@ -289,6 +299,15 @@ mod tests {
             assert_eq!(fs::read_dir(dir.path()).unwrap().count(), 1);
             assert_eq!(fs::read_to_string(dir.path().join(file)).unwrap(), text);
         }
+    }
+
+    #[test]
+    fn a_copy_of_the_locked_file_does_not_keep_the_lock() {
+        let dir = tempfile::tempdir().unwrap();
+        let held = lock(dir.path()).unwrap();
+        let _inherited = held._locked.0.try_clone().unwrap();
+        drop(held);
+        assert!(lock(dir.path()).is_ok());
     }
 
     #[test]
