@@ -1,8 +1,12 @@
 //! What a node takes from the world: the time, randomness and threads.
 //!
-//! No other crate reads the system clock, seeds a generator or starts a thread. Each is handed a
-//! [`Runtime`], so the same actors run on real threads in production and on one thread, under a
-//! paused clock and from a seed, in a test. Timers are tokio's, which a test can pause.
+//! No other part of a node reads the system clock, takes the system's randomness or starts a thread.
+//! Each is handed a [`Runtime`], so the same actors run on real threads in production and on one
+//! thread, under a paused clock and from a seed, in a test. Timers are tokio's, which a test can pause.
+//!
+//! Work that keeps a core busy goes to the [`Workers`], and work that may wait for the disk to
+//! [`Runtime::blocking`]. The parts of one node also share a [`Lifeline`]: any of them can stop the
+//! node, with a [`Fault`] or without, and all of them learn of it.
 //!
 //! ```
 //! use ghostloom_runtime::{Clock, Runtime};
