@@ -14,6 +14,8 @@ mod folder;
 mod generations;
 mod migration;
 mod options;
+#[cfg(test)]
+mod properties;
 pub(crate) mod tables;
 
 use std::sync::Arc;

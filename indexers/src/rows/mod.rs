@@ -1,6 +1,8 @@
 //! The database of one index.
 
 mod expiry;
+#[cfg(test)]
+mod properties;
 
 use std::fmt;
 use std::path::Path;

@@ -2,6 +2,8 @@
 
 mod bans;
 mod file;
+#[cfg(test)]
+mod properties;
 mod shelves;
 #[cfg(test)]
 mod tests;

@@ -5,6 +5,8 @@
 //! reward has matured. Nothing here does I/O or reads a clock.
 
 mod file;
+#[cfg(test)]
+mod properties;
 
 use std::collections::{BTreeMap, VecDeque};
 use std::sync::Arc;

@@ -5,6 +5,8 @@ mod file;
 mod keys;
 mod load;
 #[cfg(test)]
+mod properties;
+#[cfg(test)]
 mod tests;
 mod yaml;
 

@@ -2,6 +2,8 @@
 
 mod dialect;
 mod login;
+#[cfg(test)]
+mod properties;
 mod reply;
 mod request;
 

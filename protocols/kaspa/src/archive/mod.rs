@@ -28,6 +28,8 @@ pub mod fuzzing;
 mod import;
 mod input;
 mod order;
+#[cfg(test)]
+mod properties;
 mod reader;
 mod resume;
 

@@ -7,6 +7,8 @@ mod addresses;
 mod chain;
 mod mempool;
 mod place;
+#[cfg(test)]
+mod properties;
 
 use std::sync::Arc;
 
