@@ -55,7 +55,8 @@ impl Model {
 }
 
 fn some_of(keys: &[&'static str], rng: &mut StdRng) -> BTreeMap<&'static str, Value> {
-    keys.iter().filter_map(|&key| rng.random_ratio(1, 3).then(|| (key, value(key, rng)))).collect()
+    let count = rng.random_range(0..=keys.len().div_ceil(2));
+    Vec::from_iter(keys.sample(rng, count)).into_iter().map(|&key| (key, value(key, rng))).collect()
 }
 
 fn shuffled(keys: &BTreeMap<&str, Value>, rng: &mut StdRng) -> Vec<String> {
