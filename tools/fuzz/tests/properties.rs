@@ -2,19 +2,26 @@
 #![expect(clippy::unwrap_used, reason = "a test fails by panicking")]
 
 use std::collections::BTreeSet;
+use std::io::Read;
+use std::str::FromStr;
 
 use ghostloom_fuzz::{TARGETS, messages};
 use ghostloom_kaspa::wire::{Envelope, KaspaSpec, magic};
-use ghostloom_payments::json::{RpcTransaction, SdkTransaction, read_transaction};
-use ghostloom_protocols::Spec;
+use ghostloom_p2p::NativeAddress;
+use ghostloom_payments::Utxo;
+use ghostloom_payments::json::{RpcTransaction, SdkTransaction, SdkUtxo, read_transaction};
+use ghostloom_protocols::accounting::AccountId;
+use ghostloom_protocols::{Spec, TraceContext};
 use ghostloom_rpc_api::{proto, v1};
 use ghostloom_strategies::*;
 use ghostloom_types::*;
 use ghostloom_wire::discovery::{Datagram, Packet};
 use ghostloom_wire::secp256k1::SecretKey;
-use ghostloom_wire::{BasePacket, Enode, NodeId, Value, ethwire, read_message, write_message};
+use ghostloom_wire::{BasePacket, ClientId, Enode, NodeId, Value, ethwire, read_message, write_message};
+use proptest::collection::vec;
+use proptest::option;
 use proptest::prelude::*;
-use proptest::sample::Index;
+use proptest::sample::{Index, select};
 use proptest::strategy::ValueTree;
 use proptest::test_runner::TestRunner;
 use prost::Message;
@@ -26,6 +33,21 @@ fn through_json<T: serde::Serialize + serde::de::DeserializeOwned>(value: &T) ->
 
 fn through_protobuf<M: Message + Default>(message: &M) -> M {
     M::decode(message.encode_to_vec().as_slice()).unwrap()
+}
+
+fn through_text<T: ToString + FromStr>(value: &T) -> Option<T> {
+    value.to_string().parse().ok()
+}
+
+fn grpc_frame(message: &[u8], is_packed: bool) -> Vec<u8> {
+    let mut packed = Vec::new();
+    let body = if is_packed {
+        flate2::read::GzEncoder::new(message, flate2::Compression::fast()).read_to_end(&mut packed).unwrap();
+        &packed
+    } else {
+        message
+    };
+    [&[is_packed.into()][..], &u32::try_from(body.len()).unwrap().to_be_bytes(), body].concat()
 }
 
 proptest! {
@@ -50,6 +72,68 @@ proptest! {
         let datagram = Datagram::parse(packet.sign(&secret)?.as_bytes())?;
         prop_assert_eq!((Packet::from_payload(datagram.payload())?, datagram.signer()?), (packet, NodeId::from_secret_key(&secret)));
         prop_assert_eq!(enode.to_string().parse::<Enode>()?, enode);
+    }
+
+    #[test]
+    fn grpc_frames_in_chunks_of_any_size(sent in vec((bytes(60), any::<bool>()), 0..3), chunk_bytes in 1..80_usize) {
+        let body = Vec::from_iter(sent.iter().flat_map(|(message, is_packed)| grpc_frame(message, *is_packed)));
+        let (read, is_whole) = ghostloom_p2p::fuzzing::grpc_messages(&body, chunk_bytes, 200);
+        prop_assert_eq!((read, is_whole), (sent.into_iter().map(|(message, _)| message.into()).collect(), true));
+    }
+
+    #[test]
+    fn subprotocol_headers(tie in 0..3_u8, is_traced: bool, rest in vec(any::<u8>(), 30..40)) {
+        let message = [&[tie | u8::from(is_traced) << 2][..], &rest].concat();
+        let header_bytes = 3 + 4 * usize::from(tie > 0) + 24 * usize::from(is_traced);
+        prop_assert_eq!(ghostloom_protocols::fuzzing::rewrite_header(&message[..header_bytes - 1]), None);
+        prop_assert_eq!(ghostloom_protocols::fuzzing::rewrite_header(&message), Some(message));
+    }
+
+    #[test]
+    fn values_as_text(hash in hash(), id in transaction_id(), work in work(), network in select(Network::ALL), trace in (1..=u128::MAX, 1..=u64::MAX)) {
+        prop_assert_eq!((through_text(&hash), through_text(&id), through_text(&network)), (Some(hash), Some(id), Some(network)));
+        prop_assert_eq!(format!("{work:x}").parse::<Work>()?, work);
+        let traceparent = format!("00-{:032x}-{:016x}-01", trace.0, trace.1);
+        let context: TraceContext = traceparent.parse()?;
+        prop_assert_eq!(((context.trace_id, context.span_id), context.to_string()), (trace, traceparent));
+    }
+
+    #[test]
+    fn names_of_nodes_as_text(enode in messages::enode(), has_id: bool, parts in ("[^/]{0,6}", "[^/]{0,6}", "[a/é]{0,6}")) {
+        let address = NativeAddress::new((enode.ip, enode.tcp_port).into(), has_id.then_some(enode.id));
+        let account = if has_id { AccountId::Node(enode.id) } else { AccountId::Ip(ghostloom_p2p::origin_of(enode.ip)) };
+        prop_assert_eq!((through_text(&address), through_text(&account)), (Some(address), Some(account)));
+        let client = ClientId::new(parts.0, parts.1).with_custom(parts.2);
+        prop_assert_eq!(ClientId::parse(&client.to_string()), Some(client));
+    }
+
+    #[test]
+    fn text_files_however_they_are_saved(rest in vec(any::<char>(), 0..30), mark in select(vec!["", "\u{feff}"]), ending in select(vec!["\n", "\r\n", "\r"])) {
+        let text = String::from_iter(['#'].into_iter().chain(rest).filter(|character| !['\0', '\r'].contains(character)));
+        let saved = mark.to_owned() + &text.replace('\n', ending);
+        let utf16 = |unit: fn(u16) -> [u8; 2]| saved.encode_utf16().flat_map(unit).collect();
+        for bytes in [utf16(u16::to_le_bytes), utf16(u16::to_be_bytes), saved.clone().into_bytes()] {
+            prop_assert_eq!(&ghostloom_config::decode_text(&bytes)?, &text);
+        }
+    }
+
+    #[test]
+    fn overrides_of_the_parameters(numbers in [number(), number(), number()], block_ms in 1..=1000_u64, skip_proof_of_work: bool) {
+        let mut params = Network::Devnet.params();
+        [params.max_tx_inputs, params.crescendo_activation, params.block_lane_limits.gas_per_lane] = numbers;
+        (params.blockrate.target_time_per_block, params.skip_proof_of_work) = (block_ms, skip_proof_of_work);
+        // Over another network's, so that a field which is left out shows.
+        let mut other = Network::Simnet.params();
+        other.network = params.network;
+        prop_assert_eq!(other.with_overrides(&json!(params).to_string()).ok(), params.check().is_ok().then_some(params));
+    }
+
+    #[test]
+    fn unspent_outputs_in_both_shapes(outpoint in outpoint(), entry in utxo_entry(), address in option::of(address())) {
+        let mut utxo = Utxo::new(outpoint, entry);
+        utxo.address = address;
+        prop_assert_eq!(&Utxo::from(through_json(&SdkUtxo::from(utxo.clone()))), &utxo);
+        prop_assert_eq!(through_json(&utxo), utxo);
     }
 
     #[test]

@@ -1,6 +1,7 @@
 //! Frames against the model, through the crate's public interface.
 
 mod corpus;
+mod generated;
 mod malformed;
 mod vectors;
 
