@@ -5,4 +5,5 @@ mod declaring;
 mod hosts;
 mod pair;
 mod pricing;
+mod stored;
 mod talking;
