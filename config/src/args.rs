@@ -8,7 +8,7 @@ use clap::{Arg, ArgAction, ArgMatches, Command, value_parser};
 use crate::declaration::{Shape, Spec};
 use crate::error::Fault;
 use crate::sources::Layer;
-use crate::{ConfigError, Settings, options, resolve};
+use crate::{ConfigError, Settings, effective, options, resolve};
 
 /// The node's flags, to be flattened into a clap command. The default is an empty command line.
 ///
@@ -35,10 +35,23 @@ impl Args {
     /// `USERPROFILE`) count.
     pub fn resolve(&self, env: impl IntoIterator<Item = (OsString, OsString)>) -> Result<Resolved, ConfigError> {
         let env: Vec<_> = env.into_iter().collect();
-        let resolved = self.layer().and_then(|flags| resolve::resolve(flags, &env.iter().cloned().collect()));
-        let mut resolved = resolved.map_err(ConfigError::new)?;
+        let (mut resolved, _) = self.resolve_with_sources(env.iter().cloned())?;
         resolved.settings.stratum.allow_config_write = crate::StratumSettings::config_write_is_allowed(env);
         Ok(resolved)
+    }
+
+    /// Resolves the options, and writes them as a configuration file with the source of each value in a comment.
+    ///
+    /// The file gives the same settings again. It names the files of tokens and keys, and holds nothing from them.
+    pub fn explain(&self, env: impl IntoIterator<Item = (OsString, OsString)>) -> Result<String, ConfigError> {
+        self.resolve_with_sources(env).map(|(resolved, given)| effective::file(&given, &resolved))
+    }
+
+    fn resolve_with_sources(
+        &self,
+        env: impl IntoIterator<Item = (OsString, OsString)>,
+    ) -> Result<(Resolved, Layer), ConfigError> {
+        self.layer().and_then(|flags| resolve::resolve(flags, &env.into_iter().collect())).map_err(ConfigError::new)
     }
 
     fn layer(&self) -> Result<Layer, Fault> {
@@ -88,7 +101,8 @@ fn to_arg(spec: &Spec) -> Arg {
     let arg = Arg::new(spec.name)
         .long(spec.name)
         .short(spec.short)
-        .help(format!("{}{variable}", spec.help))
+        .help(spec.help)
+        .long_help(format!("{}{variable}", spec.help))
         .help_heading(spec.heading)
         .hide(spec.help.is_empty())
         .value_parser(value_parser!(OsString));

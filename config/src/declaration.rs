@@ -67,6 +67,10 @@ pub(crate) struct Opt<T> {
 pub(crate) trait AnyOpt: Sync {
     fn spec(&self) -> &Spec;
 
+    fn is(&self, other: &dyn AnyOpt) -> bool {
+        self.spec().name == other.spec().name
+    }
+
     /// Checks one value, or says what was expected.
     fn check(&self, text: &str) -> Result<(), String>;
 

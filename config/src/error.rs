@@ -1,6 +1,6 @@
 //! What can be wrong with a configuration.
 
-use std::fmt::{self, Write};
+use std::fmt;
 use std::path::PathBuf;
 
 use ghostloom_types::ParamsError;
@@ -49,16 +49,15 @@ impl ConfigError {
 }
 
 impl fmt::Display for ConfigError {
-    /// Values, keys and paths are the user's, so a line break may be in any of them.
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        self.0.to_string().chars().try_for_each(|character| {
-            if character.is_control() || (character.is_whitespace() && character != ' ') {
-                write!(f, "{}", character.escape_default())
-            } else {
-                f.write_char(character)
-            }
-        })
+        f.write_str(&one_line(&self.0.to_string()))
     }
 }
 
 impl std::error::Error for ConfigError {}
+
+/// Values, keys and paths are the user's, so a line break may be in any of them.
+pub(crate) fn one_line(text: &str) -> String {
+    let is_hidden = |character: char| character.is_control() || (character.is_whitespace() && character != ' ');
+    text.chars().map(|it| if is_hidden(it) { it.escape_default().to_string() } else { it.to_string() }).collect()
+}

@@ -6,7 +6,8 @@
 //! a variable beats the file, and the file beats the default.
 //!
 //! The result is [`Settings`], in which nothing is left to work out. A program that has no command
-//! line starts from [`Settings::new`] or [`Settings::dev`] and changes the fields.
+//! line starts from [`Settings::new`] or [`Settings::dev`] and changes the fields. [`Args::explain`] leads
+//! back: it writes the settings as a file, with the source of each value.
 //!
 //! The crate never reads the process's environment, and reads no files but the ones that are named.
 //!
@@ -31,6 +32,7 @@
 mod agent_rule;
 mod args;
 mod declaration;
+mod effective;
 mod error;
 mod options;
 mod parse;
@@ -45,8 +47,8 @@ pub use agent_rule::AgentRule;
 pub use args::{Args, Resolved};
 pub use error::ConfigError;
 pub use settings::{
-    IndexSettings, LogSettings, NativeSettings, P2pSettings, RpcSettings, Settings, StoreSettings, StratumSettings,
-    TlsSettings,
+    IndexSettings, LogFormat, LogSettings, NativeSettings, P2pSettings, RpcSettings, Settings, StoreSettings,
+    StratumSettings, TlsSettings,
 };
 pub use sources::environment::variables;
 pub use sources::file::file_keys;

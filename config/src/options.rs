@@ -6,9 +6,9 @@ use std::num::NonZeroUsize;
 
 use ghostloom_p2p::{Enode, NativeAddress};
 
-use crate::AgentRule;
 use crate::declaration::{AnyOpt, Opt, list, number, options, switch, text};
 use crate::parse::{self, Endpoint, Preset, UserPath};
+use crate::{AgentRule, LogFormat};
 
 options! {
     "General" {
@@ -40,6 +40,8 @@ options! {
     "Logging" {
         /// off, error, warn, info, debug or trace, or a comma list with module=level items [default: info]
         LOGLEVEL: String = text("loglevel", "FILTER", parse::log_filter).short('d').variable("LOG_LEVEL");
+        /// text, or json for one object a line [default: text]
+        LOG_FORMAT: LogFormat = text("log-format", "FORMAT", str::parse);
         /// Write log files here [default: logs, beside the network's data]
         LOGDIR: UserPath = text("logdir", "DIR", parse::path);
         /// Log to the console only
@@ -55,7 +57,7 @@ options! {
         RPCLISTEN_BORSH: Endpoint = text("rpclisten-borsh", "WHERE", parse::wrpc_endpoint).bare_means("default");
         /// Serve wRPC in JSON, likewise
         RPCLISTEN_JSON: Endpoint = text("rpclisten-json", "WHERE", parse::wrpc_endpoint).bare_means("default");
-        /// Serve the JSON API and the health checks here
+        /// Serve the dashboard, metrics, health checks and the JSON API here
         HTTP: Endpoint = text("http", "IP[:PORT]", parse::endpoint);
         /// Ask RPC clients for one of the bearer tokens in this file
         RPC_TOKENS: UserPath = text("rpc-tokens", "FILE", parse::path);

@@ -21,12 +21,11 @@ const SOCKS_PORT: u16 = 1080;
 /// No history is longer, so a greater retention means the same.
 const LONGEST_RETENTION_DAYS: f64 = 100_000.0;
 
-pub(crate) fn resolve(flags: Layer, env: &Environment) -> Result<Resolved, Fault> {
+/// Returns the merged sources beside what they come to.
+pub(crate) fn resolve(flags: Layer, env: &Environment) -> Result<(Resolved, Layer), Fault> {
     let given = Given { values: Layer::merge(vec![env.layer()?, flags])?, home: env.home() }.over_config_file()?;
-    Ok(Resolved {
-        settings: given.settings()?,
-        warnings: env.near_misses().chain(unmet::warnings(&given.values)).collect(),
-    })
+    let warnings = env.near_misses().chain(unmet::warnings(&given.values)).collect();
+    Ok((Resolved { settings: given.settings()?, warnings }, given.values))
 }
 
 /// What the user has asked for.
@@ -106,7 +105,11 @@ impl Given<'_> {
             (None, true) => None,
             (dir, false) => dir.or(default.dir),
         };
-        Ok(LogSettings { filter: self.values.get(&options::LOGLEVEL).unwrap_or(default.filter), dir })
+        Ok(LogSettings {
+            filter: self.values.get(&options::LOGLEVEL).unwrap_or(default.filter),
+            format: self.values.get(&options::LOG_FORMAT).unwrap_or(default.format),
+            dir,
+        })
     }
 
     fn rpc(&self, default: RpcSettings, network: Network) -> Result<RpcSettings, Fault> {

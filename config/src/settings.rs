@@ -1,9 +1,11 @@
 //! The resolved settings and their defaults.
 
 use std::ffi::OsString;
+use std::fmt;
 use std::net::{Ipv4Addr, SocketAddr};
 use std::num::NonZeroUsize;
 use std::path::{Path, PathBuf};
+use std::str::FromStr;
 use std::time::Duration;
 
 use ghostloom_p2p::{Enode, NativeAddress};
@@ -58,8 +60,38 @@ pub struct Settings {
 pub struct LogSettings {
     /// A comma list of `level` and `module=level` items, such as `info,ghostloom_dag=debug`.
     pub filter: String,
+    /// The form of a line, on the console and in the files.
+    pub format: LogFormat,
     /// The folder of the log files; `None` to log to the console only.
     pub dir: Option<PathBuf>,
+}
+
+/// The form of a log line.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum LogFormat {
+    /// For people.
+    Text,
+    /// One object a line, for collectors.
+    Json,
+}
+
+impl fmt::Display for LogFormat {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(match self {
+            Self::Text => "text",
+            Self::Json => "json",
+        })
+    }
+}
+
+impl FromStr for LogFormat {
+    type Err = String;
+
+    fn from_str(text: &str) -> Result<Self, String> {
+        let format = [Self::Text, Self::Json].into_iter().find(|format| format.to_string().eq_ignore_ascii_case(text));
+        format.ok_or_else(|| "expected text or json".into())
+    }
 }
 
 /// Where the RPC servers listen, and what they allow. With port 0 the system picks one.
@@ -213,7 +245,11 @@ impl Settings {
         let appdir = appdir.into();
         Self {
             params: network.params(),
-            log: LogSettings { filter: "info".to_owned(), dir: Some(network_dir(&appdir, network).join("logs")) },
+            log: LogSettings {
+                filter: "info".to_owned(),
+                format: LogFormat::Text,
+                dir: Some(network_dir(&appdir, network).join("logs")),
+            },
             appdir,
             async_threads: None,
             rpc: RpcSettings {

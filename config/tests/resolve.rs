@@ -1,6 +1,7 @@
 //! From what a user writes to the settings, the warnings or the error.
 #![cfg(test)]
 
+use std::ffi::OsString;
 use std::fs;
 use std::net::SocketAddr;
 use std::num::NonZeroUsize;
@@ -25,10 +26,20 @@ enum Command {
 
 /// Resolves a line as a shell would run it: `NAME=value` words, then flags. `HOME` is `/home/ada` at first.
 fn run(line: &str) -> Result<Resolved, String> {
+    let (args, env) = split(line);
+    args.resolve(env).map_err(|error| error.to_string())
+}
+
+fn explain(line: &str) -> String {
+    let (args, env) = split(line);
+    args.explain(env).unwrap()
+}
+
+fn split(line: &str) -> (Args, Vec<(OsString, OsString)>) {
     let words: Vec<_> = ["HOME=/home/ada"].into_iter().chain(line.split_whitespace()).collect();
     let (env, flags) = words.split_at(words.iter().position(|word| word.starts_with('-')).unwrap_or(words.len()));
     let env = env.iter().map(|word| word.split_once('=').unwrap()).map(|(name, value)| (name.into(), value.into()));
-    Cli::try_parse_from(["node"].iter().chain(flags)).unwrap().node.resolve(env).map_err(|error| error.to_string())
+    (Cli::try_parse_from(["node"].iter().chain(flags)).unwrap().node, env.collect())
 }
 
 /// Like [`run`], with `FILE` standing for a file of these contents in the line and in the messages.
@@ -364,4 +375,51 @@ fn both_files_may_be_saved_as_windows_does() {
     assert_eq!(run_with("-C FILE ", utf16("maxinpeers = 3")).unwrap().settings.p2p.max_inbound, 3);
     let overridden = run_with("--override-params-file=FILE --devnet", utf16(r#"{"max_tx_inputs": 3}"#));
     assert_eq!(overridden.unwrap().settings.params.max_tx_inputs, 3);
+}
+
+#[test]
+fn the_effective_configuration_names_the_source_of_each_value() {
+    let dir = tempfile::tempdir().unwrap();
+    let (file, tokens) = (dir.path().join("node.toml"), dir.path().join("tokens"));
+    fs::write(&tokens, "a-secret-token read").unwrap();
+    fs::write(&file, format!("maxinpeers = 1\nrpcmaxclients = 2\nrpc-tokens = '{}'", tokens.display())).unwrap();
+    let flags = format!("--dev -C {} --connect=127.0.0.1 --rpclisten=::1", file.display());
+    let text = explain(&format!("KASPAD_LOG_FORMAT=JSON KASPAD_RPCLISTEN=::2 {flags}"));
+    let text = text.replace(dir.path().to_str().unwrap(), "DIR");
+    let lines = Vec::from_iter(text.lines().map(|line| Vec::from_iter(line.split_whitespace()).join(" ")));
+    for expected in [
+        r#"# configfile = "DIR/node.toml" # flag --configfile"#,
+        r#"appdir = "/home/ada/.ghostloom/dev" # default of --dev"#,
+        r#"loglevel = "info" # default"#,
+        r#"log-format = "json" # variable KASPAD_LOG_FORMAT"#,
+        r#"rpclisten = "[::1]:16510" # flag --rpclisten"#,
+        r#"rpc-tokens = "DIR/tokens" # file 'DIR/node.toml', line 3, key rpc-tokens"#,
+        "rpcmaxclients = 2 # file 'DIR/node.toml', line 2, key rpcmaxclients",
+        "utxoindex = true # default of --dev",
+        "# proxy is not set # default",
+        "# discovery is not set # follows from other options",
+        "# listen is not set # follows from other options",
+        "maxinpeers = 0 # file 'DIR/node.toml', line 1, key maxinpeers, overruled",
+        "# Warning: file 'DIR/node.toml', line 1, key maxinpeers has no effect: flag --connect overrules it",
+    ] {
+        assert!(lines.iter().any(|line| line == expected), "{expected} is not in\n{text}");
+    }
+    assert!(!text.contains("secret"));
+}
+
+#[test]
+fn the_effective_configuration_gives_the_same_settings_as_a_file() {
+    for line in [
+        "",
+        "--dev",
+        "--dev --connect=::1 --nogrpc --nologfiles --stratum-config=~/a.yaml",
+        "KASPAD_TXINDEX=false --dev --proxy=127.0.0.1 --log-format=json",
+        "KASPAD_TXINDEX=false --testnet --netsuffix=010 --addrindex --maxinpeers=0 --rpclisten-json=public",
+        "--ram-scale=.5 --retention-period-days=1e300 --rocksdb-cache-size=+7 --kaspa-debt-limit=30 --kaspa-refill=3",
+        r#"--uacomment=a"b\c --uacomment=é#' --ua-rule=reject;regex:\d --externalip=127.0.0.2 --rocksdb-preset=hdd"#,
+        "--native-listen=/ip6/::1/tcp/1 --native-peer=/ip4/127.0.0.1/tcp/2 --discovery=::1 -t 3 --yes --archival",
+    ] {
+        let resolved = run_with("-C FILE ", explain(line));
+        assert_eq!(resolved.map(|resolved| resolved.settings), Ok(settings(line)), "{line}");
+    }
 }

@@ -53,6 +53,11 @@ impl Layer {
         self.texts(option).filter_map(|text| (option.parse)(text).ok())
     }
 
+    /// Whether the option is set, if only to an empty list.
+    pub(crate) fn has(&self, option: &dyn AnyOpt) -> bool {
+        self.0.contains_key(option.spec().name)
+    }
+
     pub(crate) fn is_on(&self, switch: &Opt<bool>) -> bool {
         self.get(switch) == Some(true)
     }

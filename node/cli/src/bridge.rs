@@ -7,11 +7,12 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context, anyhow, bail};
 use clap::Parser;
-use ghostloom::config::{StratumSettings, read_text_file};
+use ghostloom::config::{LogFormat, StratumSettings, read_text_file};
 use ghostloom::rpc::Connector;
 use ghostloom::runtime::{Lifeline, Runtime};
 use ghostloom::stratum::{Config, Ports};
 use ghostloom::types::Network;
+use indicatif::ProgressBar;
 
 use self::flags::Overrides;
 use crate::logging::{self, LogFiles};
@@ -19,9 +20,6 @@ use crate::remote::{Access, read};
 use crate::{run, signals};
 
 const DEFAULT_FILE: &str = "config.yaml";
-
-/// Each miner takes a descriptor.
-const OPEN_FILES: u64 = 65_536;
 
 #[derive(clap::Args)]
 pub(crate) struct Args {
@@ -37,6 +35,9 @@ pub(crate) struct Args {
     /// Keep logs, found blocks and any node's data under this folder [default: ~/.ghostloom]
     #[arg(long, value_name = "DIR")]
     appdir: Option<PathBuf>,
+    /// text, or json for one object a line [default: text]
+    #[arg(long, value_name = "FORMAT")]
+    log_format: Option<LogFormat>,
     /// The flags of a node in this process
     #[arg(last = true)]
     node_flags: Vec<OsString>,
@@ -98,6 +99,7 @@ fn run_with_node(mut args: Args, path: Option<PathBuf>, config: &Config) -> anyh
     } else if stratum.config_file.is_none() {
         stratum.listen.get_or_insert(([0, 0, 0, 0], 5555).into());
     }
+    resolved.settings.log.format = args.log_format.unwrap_or(resolved.settings.log.format);
     resolved.settings.log.dir.take_if(|_| !config.log_to_file);
     run::with_settings(&resolved)
 }
@@ -110,10 +112,8 @@ fn run_alone(args: &Args, path: Option<&Path>, mut config: Config) -> anyhow::Re
     let appdir = args.appdir.clone().or_else(|| Some(std::env::home_dir()?.join(".ghostloom")));
     let folder = appdir.context("there is no home folder; name another with --appdir")?.join("bridge");
     config.block_log.get_or_insert_with(|| folder.join("found-blocks.jsonl"));
-    let log_files = logging::start("info")?;
-    if let Err(error) = rlimit::increase_nofile_limit(OPEN_FILES) {
-        tracing::warn!("cannot raise the limit on open files: {error}");
-    }
+    let log_files = logging::start_above(ProgressBar::hidden(), "info", args.log_format.unwrap_or(LogFormat::Text))?;
+    run::raise_file_limit();
     let executor =
         tokio::runtime::Builder::new_current_thread().enable_all().build().context("cannot start threads")?;
     executor.block_on(serve(config, path, node, &log_files, &folder))

@@ -11,7 +11,7 @@ use crate::{logging, run};
 /// Resolves the node's options, and starts a log that makes way for `bar`.
 pub(crate) fn start(node: &ghostloom::config::Args, bar: ProgressBar) -> anyhow::Result<Settings> {
     let settings = node.resolve(std::env::vars_os())?.settings;
-    logging::start_above(bar, &settings.log.filter)?;
+    logging::start_above(bar, &settings.log.filter, settings.log.format)?;
     run::raise_file_limit();
     Ok(settings)
 }

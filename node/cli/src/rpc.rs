@@ -3,21 +3,19 @@
 use std::io::{self, ErrorKind, IsTerminal, Read, Write};
 use std::path::Path;
 
-use anyhow::{Context, anyhow, ensure};
+use anyhow::{Context, ensure};
 use ghostloom::config::decode_text;
 use ghostloom::payments::json::read_transaction;
-use ghostloom::rpc::json::{JsonError, NamedMethod};
-use ghostloom::rpc::{ClientError, Connector};
-use ghostloom::types::{Network, json};
+use ghostloom::rpc::json::NamedMethod;
+use ghostloom::types::json;
 use serde_json::{Value, json};
 
-use crate::remote::{Access, TOKEN_VARIABLE, read};
+use crate::remote::{Access, Target, explain, read};
 
 /// Four times what a node takes.
 const MAX_INPUT_BYTES: usize = 16 << 20;
 
 #[derive(clap::Args)]
-#[command(group = clap::ArgGroup::new("node"))]
 pub(crate) struct Args {
     /// Such as GetBlockDagInfo, or v1.GetStatus; case does not matter
     #[arg(required_unless_present = "list")]
@@ -28,18 +26,8 @@ pub(crate) struct Args {
     /// List the methods with the fields of their requests
     #[arg(long, exclusive = true)]
     list: bool,
-    /// The node's gRPC address, after grpcs:// for TLS [default: 127.0.0.1, on the network's port]
-    #[arg(long, short = 's', value_name = "HOST:PORT", group = "node")]
-    rpcserver: Option<String>,
-    /// Call the local node of --dev or --simnet, in place of mainnet's
-    #[arg(long, visible_alias = "simnet", group = "node")]
-    dev: bool,
-    /// Call the local node of --devnet
-    #[arg(long, group = "node")]
-    devnet: bool,
-    /// Call the local node of --testnet
-    #[arg(long, group = "node")]
-    testnet: bool,
+    #[command(flatten)]
+    target: Target,
     #[command(flatten)]
     access: Access,
 }
@@ -69,21 +57,13 @@ fn list() -> io::Result<()> {
 async fn call(method: &NamedMethod, args: &Args) -> anyhow::Result<()> {
     let (request, text) = read_request(&args.json)?;
     let request = with_plain_transaction(method, request, &text)?;
-    let mut answers = method.call(&args.connector()?, request).await.map_err(explain)?;
+    let node = args.access.connector(&args.target.address())?;
+    let mut answers = method.call(&node, request).await.map_err(explain)?;
     while let Some(answer) = answers.next().await.map_err(explain)? {
         let mut out = io::stdout();
         if out.is_terminal() { writeln!(out, "{answer:#}")? } else { writeln!(out, "{answer}")? }
     }
     Ok(())
-}
-
-impl Args {
-    fn connector(&self) -> anyhow::Result<Connector> {
-        let chosen = [(self.dev, Network::Simnet), (self.devnet, Network::Devnet), (self.testnet, Network::Testnet10)];
-        let network = chosen.into_iter().find_map(|(is_chosen, network)| is_chosen.then_some(network));
-        let local = format!("127.0.0.1:{}", network.unwrap_or(Network::Mainnet).grpc_port());
-        self.access.connector(self.rpcserver.as_ref().unwrap_or(&local))
-    }
 }
 
 /// The request, and the text that it was read from.
@@ -117,18 +97,4 @@ fn with_plain_transaction(method: &NamedMethod, mut request: Value, text: &str) 
         }
     }
     Ok(request)
-}
-
-/// A node's words are escaped, since they reach a terminal.
-fn explain(error: JsonError) -> anyhow::Error {
-    let advice = match &error {
-        JsonError::Connection(ClientError::Unreachable { .. }) => {
-            "; name the node with --dev or --rpcserver".to_owned()
-        }
-        JsonError::Connection(ClientError::Unauthenticated { .. }) => format!("; set {TOKEN_VARIABLE} or --token-file"),
-        JsonError::Connection(_) => "; if the node uses TLS, write grpcs:// before its address".to_owned(),
-        _ => String::new(),
-    };
-    let escape = |c: char| if c.is_control() { c.escape_default().to_string() } else { c.to_string() };
-    anyhow!("{}{advice}", error.to_string().chars().map(escape).collect::<String>())
 }

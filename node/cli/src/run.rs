@@ -11,9 +11,9 @@ use tokio::sync::oneshot;
 
 use crate::logging::{self, LogFiles};
 use crate::sync_bar::SyncBar;
-use crate::{dev, signals};
+use crate::{dev, overflow, signals};
 
-/// Each peer and client takes a descriptor, and the database up to 512.
+/// Each peer, client and miner takes a descriptor, and the database up to 512.
 const OPEN_FILES: u64 = 65_536;
 
 pub(crate) fn main(args: &Args) -> anyhow::Result<()> {
@@ -22,7 +22,9 @@ pub(crate) fn main(args: &Args) -> anyhow::Result<()> {
 
 pub(crate) fn with_settings(resolved: &Resolved) -> anyhow::Result<()> {
     let (settings, bar) = (&resolved.settings, SyncBar::new());
-    let log_files = logging::start_above(bar.handle(), &settings.log.filter)?;
+    let log_files = logging::start_above(bar.handle(), &settings.log.filter, settings.log.format)?;
+    let mut warnings = resolved.warnings.clone();
+    warnings.extend(overflow::is_unchecked().then(|| overflow::WARNING.to_owned()));
     if settings.store.reset && !settings.assume_yes {
         confirm(&format!("--reset-db deletes the DAG in {:?}", settings.data_dir()))?;
     }
@@ -32,7 +34,7 @@ pub(crate) fn with_settings(resolved: &Resolved) -> anyhow::Result<()> {
         executor.worker_threads(threads.get());
     }
     let executor = executor.enable_all().build().context("cannot start threads")?;
-    executor.block_on(run(settings, &resolved.warnings, &log_files, &bar))
+    executor.block_on(run(settings, &warnings, &log_files, &bar))
 }
 
 pub(crate) fn raise_file_limit() {
@@ -98,6 +100,8 @@ async fn operate(
     ] {
         address.inspect(|address| tracing::info!("{what} can connect to {address}"));
     }
+    let scheme = if settings.rpc.tls.is_some() { "https" } else { "http" };
+    node.http_address().inspect(|address| tracing::info!("the dashboard is at {scheme}://{address}/"));
     node.peers().native_address().inspect(|address| tracing::info!("native peers can connect to {address}"));
     node.peers().enode().inspect(|enode| tracing::info!("as a bootnode, this is {enode}"));
     if settings.dev { dev::mine(node, runtime).await } else { std::future::pending().await }

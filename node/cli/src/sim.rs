@@ -7,7 +7,7 @@ use std::path::PathBuf;
 use std::time::{Duration, Instant};
 
 use anyhow::{Context, anyhow};
-use ghostloom::config::read_text_file;
+use ghostloom::config::{LogFormat, read_text_file};
 use ghostloom_sim::Script;
 use indicatif::ProgressBar;
 use sysinfo::{ProcessRefreshKind, ProcessesToUpdate, System};
@@ -15,9 +15,6 @@ use sysinfo::{ProcessRefreshKind, ProcessesToUpdate, System};
 use crate::{logging, progress, run};
 
 #[derive(clap::Args)]
-#[command(
-    after_help = "Example:\n  ghostloom sim --nodes 20 --event '5s partition 0-9' --event '15s heal' --svg dag.svg"
-)]
 pub(crate) struct Args {
     /// A scenario in TOML. Flags win over its keys, and add to its lists
     file: Option<PathBuf>,
@@ -86,7 +83,7 @@ struct Keys {
 
 pub(crate) fn main(args: &Args) -> anyhow::Result<()> {
     let bar = progress::share_bar("simulating");
-    logging::start_above(bar.clone(), &args.loglevel)?;
+    logging::start_above(bar.clone(), &args.loglevel, LogFormat::Text)?;
     run::raise_file_limit();
     let first = args.seed.unwrap_or(0);
     let seeds = args.random.map(|count| first..first.saturating_add(count.into()));

@@ -4,6 +4,8 @@
 #[cfg(target_os = "linux")]
 #[path = "binary/flood.rs"]
 mod flood;
+#[path = "binary/operating.rs"]
+mod operating;
 
 use std::io::{BufRead, BufReader, Lines};
 use std::net::TcpListener;
