@@ -9,13 +9,17 @@ PYTHON := integration-tests/python/run
 SCRIPT_DIFF := --locked --manifest-path tools/script-diff/Cargo.toml --target-dir $(TARGET)/script-diff
 PUBLIC_API := --locked --manifest-path tools/public-api/Cargo.toml --target-dir $(TARGET)/public-api
 
-.PHONY: run build test test-clients lint check-api record-api record-api-break soak fuzz interop bench bench-load bench-indexes bench-sync
+.PHONY: run build dist test test-clients lint check-api record-api record-api-break soak fuzz interop bench bench-load bench-indexes bench-sync
 
 run:
 	$(CARGO) run --locked --release --bin ghostloom -- --dev
 
 build:
 	$(CARGO) build --locked --release --bin ghostloom
+
+# An archive and a Debian package, in target/dist. With BINARY=FILE it packs that file, and builds nothing.
+dist: $(if $(BINARY),,build)
+	scripts/dist $(or $(BINARY),$(TARGET)/release/ghostloom) $(TARGET)/dist
 
 # Tests named shared_* read other projects' test data, which is not in this repository.
 # Those that docs/limits.md names are left to scripts/test-limits, which caps their memory.
@@ -59,7 +63,7 @@ lint: $(JS)/node_modules/.package-lock.json
 	cargo clippy $(PUBLIC_API) --all-targets -- -D warnings
 	cargo test $(PUBLIC_API)
 	$(MAKE) check-api
-	shellcheck scripts/* .ci/run $(PYTHON)
+	shellcheck scripts/* deploy/debian/p* .ci/run $(PYTHON)
 	npm --prefix $(JS) run lint
 	$(PYTHON) lint
 
