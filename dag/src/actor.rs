@@ -4,6 +4,7 @@
 //! share one commit, which makes the cost of moving the virtual block fall as the load rises.
 
 use std::collections::VecDeque;
+use std::sync::Arc;
 
 use actix::prelude::*;
 use futures::FutureExt;
@@ -13,6 +14,7 @@ use tokio::sync::{OwnedSemaphorePermit, oneshot};
 
 use crate::SubmitError;
 use crate::checked::Checked;
+use crate::load::{Stage, Stopwatch};
 use crate::store::Result;
 use crate::writer::Writer;
 
@@ -48,6 +50,7 @@ pub(crate) struct DagActor {
     pub(crate) writer: Writer,
     pub(crate) queue: VecDeque<Job>,
     pub(crate) lifeline: Lifeline,
+    pub(crate) stopwatch: Arc<Stopwatch>,
     /// Dropped last, to tell that the actor has let go of the store.
     pub(crate) _tripwire: Tripwire,
 }
@@ -84,13 +87,16 @@ impl Handler<Work> for DagActor {
 
     fn handle(&mut self, _: Work, ctx: &mut Context<Self>) {
         let Some(job) = self.queue.front_mut() else { return };
+        self.stopwatch.set_busy(true);
         // The job stays queued meanwhile, so that later ones do not start a second round.
         let task = std::mem::replace(&mut job.task, std::future::pending().boxed());
         ctx.spawn(task.into_actor(self).map(|task, actor, ctx| {
             if actor.lifeline.is_stopping() {
                 return;
             }
-            if let Err(error) = actor.run(task) {
+            let outcome = actor.run(task);
+            actor.stopwatch.set_busy(false);
+            if let Err(error) = outcome {
                 actor.lifeline.fail(error);
             } else if !actor.queue.is_empty() {
                 ctx.notify(Work);
@@ -107,20 +113,22 @@ impl DagActor {
             && let Some(job) = self.queue.pop_front()
         {
             match task {
-                Task::Add(blocks, reply) => added.push((self.writer.live().add_all(blocks)?, reply, job)),
+                Task::Add(blocks, reply) => {
+                    added.push((self.stopwatch.time(Stage::Place, || self.writer.live().add_all(blocks))?, reply, job));
+                }
                 Task::Change(other) => change = Some(other),
             }
             if change.is_none() && self.writer.live().draft.uncommitted_bytes() < COMMIT_BYTES {
                 ready = self.queue.front_mut().and_then(|next| next.task.as_mut().now_or_never());
             }
         }
-        if !added.is_empty() && !self.writer.commit()? {
+        if !added.is_empty() && !self.stopwatch.time(Stage::Commit, || self.writer.commit())? {
             return Ok(());
         }
         // A submitter that has left is not our concern.
         for (outcome, reply, _job) in added {
             drop(reply.send(outcome));
         }
-        change.map_or(Ok(()), |change| change(&mut self.writer))
+        change.map_or(Ok(()), |change| self.stopwatch.time(Stage::Upkeep, || change(&mut self.writer)))
     }
 }

@@ -16,6 +16,7 @@ use crate::base::StagedView;
 use crate::checked::{self, Checked, Submission};
 use crate::consensus::Environment;
 use crate::events::{self, Events};
+use crate::load::{ColumnUsage, Load, Stage, Stopwatch};
 use crate::pruning::{self, Holds};
 use crate::store::Result;
 use crate::writer::Writer;
@@ -35,6 +36,7 @@ pub struct Dag {
     staged_views: watch::Receiver<Option<StagedView>>,
     events: broadcast::WeakSender<events::Batch>,
     holds: Holds,
+    stopwatch: Arc<Stopwatch>,
     environment: Environment,
 }
 
@@ -66,9 +68,11 @@ impl Dag {
             staged_views: writer.staged_views.subscribe(),
             events: writer.events.downgrade(),
             holds: Holds::default(),
+            stopwatch: Arc::default(),
             environment,
         };
-        let actor = DagActor { writer, queue: VecDeque::new(), lifeline: dag.environment.lifeline.clone(), _tripwire };
+        let (lifeline, stopwatch) = (dag.environment.lifeline.clone(), Arc::clone(&dag.stopwatch));
+        let actor = DagActor { writer, queue: VecDeque::new(), lifeline, stopwatch, _tripwire };
         if !options.is_inspected {
             context.spawn(pruning::run(dag.clone()).into_actor(&actor));
         }
@@ -89,6 +93,25 @@ impl Dag {
     /// How often scripts were run, and how often an earlier verdict served instead.
     pub fn script_counts(&self) -> ScriptCounts {
         self.snapshots.borrow().verdicts().counts()
+    }
+
+    /// How busy the writer is. It never waits for the writer or the disk.
+    #[doc(hidden)]
+    pub fn load(&self) -> Load {
+        let jobs = MAX_QUEUED_JOBS.saturating_sub(self.slots.available_permits());
+        let unread = self.events.upgrade().map_or(0, |events| events.len());
+        Load {
+            job_age: self.stopwatch.job_age(),
+            stages: self.stopwatch.stages(),
+            queues: [("dag_writer", jobs, Some(MAX_QUEUED_JOBS)), ("dag_events", unread, Some(events::BACKLOG))],
+            caches: self.snapshot().writer_caches(),
+        }
+    }
+
+    /// What the store in service takes on disk and in memory. This may wait for RocksDB.
+    #[doc(hidden)]
+    pub fn store_usage(&self) -> Vec<ColumnUsage> {
+        self.snapshot().view().database().usage()
     }
 
     /// All events from now on, until the DAG stops.
@@ -144,8 +167,8 @@ impl Dag {
     /// The context-free checks of submissions, as a job for the workers.
     pub(crate) fn checks_of(&self, submissions: Vec<Submission>) -> impl FnOnce() -> Vec<Checked> + Send + use<> {
         let Environment { params, runtime, .. } = self.environment.clone();
-        let now_ms = runtime.clock().now_ms();
-        move || checked::check_all(submissions, &params, now_ms, runtime.workers())
+        let (now_ms, stopwatch) = (runtime.clock().now_ms(), Arc::clone(&self.stopwatch));
+        move || stopwatch.time(Stage::Check, || checked::check_all(submissions, &params, now_ms, runtime.workers()))
     }
 
     /// Runs `change` on the writer, in its turn. An error stops the node. `None` if the node has stopped.

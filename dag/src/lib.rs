@@ -44,6 +44,7 @@ mod events;
 mod graph;
 mod handle;
 mod ledger;
+mod load;
 mod proof;
 mod pruning;
 mod reader;
@@ -60,6 +61,8 @@ pub use error::{BlockError, BodyError, HeaderError, SpendError, SubmitError, Tra
 pub use events::{Event, Events, VirtualChange};
 pub use handle::Dag;
 pub use ledger::{AcceptedTransaction, ScriptCounts, UtxoDiff};
+#[doc(hidden)]
+pub use load::{ColumnUsage, Load, Lookups};
 pub use pruning::Hold;
 pub use reader::{
     BlockAcceptance, BlockSummary, ChainPath, DagState, ExportCursor, Funded, Funding, LaneProof, MAX_PAGE_ITEMS,

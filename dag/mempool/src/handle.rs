@@ -14,7 +14,7 @@ use crate::admission::{self, Admitted, Terms};
 use crate::announcements::Announcer;
 use crate::barrier::Barrier;
 use crate::listing::Listing;
-use crate::pool::{Lifetimes, Pool, Replacement};
+use crate::pool::{Lifetimes, Occupancy, Pool, Replacement};
 use crate::record::Priority;
 use crate::shared::Shared;
 use crate::template::{self, Selector};
@@ -159,6 +159,19 @@ impl Mempool {
     /// Whether the main pool is empty.
     pub fn is_empty(&self) -> bool {
         self.len() == 0
+    }
+
+    /// How full the pool is.
+    #[doc(hidden)]
+    pub fn occupancy(&self) -> Occupancy {
+        self.shared.pool.lock().occupancy()
+    }
+
+    /// The name, length and capacity of each queue. That of admission is in grams of compute mass.
+    #[doc(hidden)]
+    pub fn queues(&self) -> [(&'static str, usize, Option<usize>); 1] {
+        let capacity = admission::WORKER_MASS as usize;
+        [("mempool_admission", capacity.saturating_sub(self.shared.worker_mass.available_permits()), Some(capacity))]
     }
 
     /// What to pay at present.

@@ -67,3 +67,5 @@ pub use estimate::{FeeBucket, FeeDetails, FeeEstimate};
 pub use handle::Mempool;
 pub use listing::{Entry, Pools, ScriptEntries};
 pub use options::MempoolOptions;
+#[doc(hidden)]
+pub use pool::Occupancy;

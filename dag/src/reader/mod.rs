@@ -30,6 +30,7 @@ pub use self::walks::{ChainPath, Page};
 use crate::consensus::{Consensus, Head, VirtualBlock};
 use crate::graph::{BlockId, Node};
 use crate::ledger::Verdicts;
+use crate::load::WriterCaches;
 use crate::store::tables::Ids;
 use crate::store::{Frozen, Result, StoreError, View};
 use crate::{BlockStatus, Totals, VirtualChange};
@@ -51,6 +52,7 @@ struct Inner {
     verdicts: Arc<Verdicts>,
     last_change: Weak<VirtualChange>,
     totals: Totals,
+    caches: WriterCaches,
 }
 
 /// The figures that describe the top of the DAG.
@@ -157,6 +159,7 @@ impl Snapshot {
             verdicts: Arc::clone(&writer.verdicts),
             last_change: writer.last_change.clone(),
             totals: writer.totals,
+            caches: draft.lookups(),
             virtual_block,
             pruning_point,
             state,
@@ -182,6 +185,10 @@ impl Snapshot {
     /// compares it by address to learn whether it has caught up with this snapshot.
     pub fn last_change(&self) -> &Weak<VirtualChange> {
         &self.0.last_change
+    }
+
+    pub(crate) fn writer_caches(&self) -> WriterCaches {
+        self.0.caches
     }
 
     pub(crate) fn verdicts(&self) -> &Verdicts {

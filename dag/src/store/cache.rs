@@ -1,6 +1,6 @@
 //! The writer's caches. Each has a fixed size, and a miss only costs a read.
 
-use std::cell::RefCell;
+use std::cell::{Cell, RefCell};
 use std::collections::VecDeque;
 use std::sync::Arc;
 
@@ -10,6 +10,7 @@ use ghostloom_types::Hash;
 use super::Result;
 use crate::body::Body;
 use crate::graph::BlockId;
+use crate::load::{Lookups, counted};
 
 /// A key that spreads itself over the slots of a cache.
 pub(crate) trait Slotted: Copy + Eq {
@@ -35,19 +36,21 @@ pub(crate) struct SlotCache<K, V> {
     slots: RefCell<Vec<Option<(K, V)>>>,
     /// The number of slots, a power of two, less one.
     mask: usize,
+    pub(super) lookups: Cell<Lookups>,
 }
 
 impl<K: Slotted, V: Clone> SlotCache<K, V> {
     pub(crate) fn new(capacity: usize) -> Self {
         let len = capacity.next_power_of_two();
-        Self { slots: RefCell::new(vec![None; len]), mask: len.saturating_sub(1) }
+        Self { slots: RefCell::new(vec![None; len]), mask: len.saturating_sub(1), lookups: Cell::default() }
     }
 
     pub(crate) fn get(&self, key: K) -> Option<V> {
-        match self.slots.borrow().get(self.index(key)) {
+        let found = match self.slots.borrow().get(self.index(key)) {
             Some(Some((held, value))) if *held == key => Some(value.clone()),
             _ => None,
-        }
+        };
+        counted(&self.lookups, found)
     }
 
     pub(crate) fn insert(&self, key: K, value: V) {
@@ -111,15 +114,22 @@ pub(super) struct BodyCache {
     oldest_first: VecDeque<(BlockId, usize)>,
     bytes: usize,
     max_bytes: usize,
+    pub(super) lookups: Cell<Lookups>,
 }
 
 impl BodyCache {
     pub(super) fn new(max_bytes: usize) -> Self {
-        Self { bodies: HashMap::default(), oldest_first: VecDeque::new(), bytes: 0, max_bytes }
+        Self {
+            bodies: HashMap::default(),
+            oldest_first: VecDeque::new(),
+            bytes: 0,
+            max_bytes,
+            lookups: Cell::default(),
+        }
     }
 
     pub(super) fn get(&self, id: BlockId) -> Option<Arc<Body>> {
-        self.bodies.get(&id).cloned()
+        counted(&self.lookups, self.bodies.get(&id).cloned())
     }
 
     pub(super) fn insert(&mut self, id: BlockId, body: Arc<Body>) {

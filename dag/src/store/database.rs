@@ -14,6 +14,7 @@ use rocksdb::{
 use super::tables::{Column, Key, RawKey, Table, Utxos};
 use super::{Floors, Generation, Result, StoreError, StoreOptions, View, decode};
 use crate::graph::BlockId;
+use crate::load::ColumnUsage;
 
 const MIB: usize = 1 << 20;
 
@@ -115,6 +116,22 @@ impl Database {
     /// The latest commit, which has these floors.
     pub(super) fn freeze(self: &Arc<Self>, floors: Floors) -> Frozen {
         Frozen { pinned: Pinned::new(Arc::clone(self), |database| database.db.snapshot()), floors }
+    }
+
+    pub(crate) fn usage(&self) -> Vec<ColumnUsage> {
+        let usage = |column: Column| {
+            let read =
+                |name: &str| self.db.property_int_value_cf(self.family(column), name).ok().flatten().unwrap_or(0);
+            ColumnUsage {
+                name: column.name(),
+                file_bytes: read("rocksdb.total-sst-files-size"),
+                buffer_bytes: read("rocksdb.size-all-mem-tables"),
+                pending_compaction_bytes: read("rocksdb.estimate-pending-compaction-bytes"),
+                cache_bytes: read("rocksdb.block-cache-usage"),
+                cache_capacity_bytes: read("rocksdb.block-cache-capacity"),
+            }
+        };
+        Column::ALL.map(usage).into()
     }
 
     fn family(&self, column: Column) -> &ColumnFamily {

@@ -72,6 +72,16 @@ impl Draft {
         &self.rows
     }
 
+    pub(crate) fn lookups(&self) -> crate::load::WriterCaches {
+        [
+            ("block_ids", self.ids.lookups.get()),
+            ("graph_nodes", self.nodes.lookups.get()),
+            ("headers", self.headers.lookups.get()),
+            ("statuses", self.statuses.lookups.get()),
+            ("bodies", self.bodies.borrow().lookups.get()),
+        ]
+    }
+
     /// The size of the values that wait for the commit.
     pub(crate) fn uncommitted_bytes(&self) -> usize {
         self.rows.bytes

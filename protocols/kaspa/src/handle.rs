@@ -1,7 +1,7 @@
 //! The handle through which a node uses the Kaspa protocol.
 
 use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
 use std::{fmt, io};
 
 use actix::Addr;
@@ -20,6 +20,7 @@ use uuid::Uuid;
 use crate::KaspaOptions;
 use crate::coordinator::{Coordinator, Mined};
 use crate::handshake::Lobby;
+use crate::relay::MAX_ORPHANS;
 use crate::roster::{PeerStatus, Roster};
 use crate::serve::Desk;
 use crate::session::Sessions;
@@ -50,6 +51,15 @@ pub(crate) struct Shared {
     pub(crate) announcements: Ring,
     pub(crate) network_is_slow: AtomicBool,
     pub(crate) progress: Mutex<Option<SyncProgress>>,
+    pub(crate) lengths: QueueLengths,
+}
+
+/// What the two actors hold, as of their last tick or event. Only metrics read it.
+#[derive(Default)]
+pub(crate) struct QueueLengths {
+    pub(crate) claimed_blocks: AtomicUsize,
+    pub(crate) orphan_blocks: AtomicUsize,
+    pub(crate) deliveries: AtomicUsize,
 }
 
 impl Kaspa {
@@ -73,6 +83,7 @@ impl Kaspa {
             announcements: Ring::new(),
             network_is_slow: AtomicBool::new(false),
             progress: Mutex::default(),
+            lengths: QueueLengths::default(),
             dag,
             mempool,
             book,
@@ -116,6 +127,18 @@ impl Kaspa {
     /// How far the running sync has come, as of a moment ago. None if no sync is running.
     pub fn sync_progress(&self) -> Option<SyncProgress> {
         self.shared.progress.lock().clone()
+    }
+
+    /// The name, length and capacity of each queue. One with no capacity is bounded for each peer.
+    #[doc(hidden)]
+    pub fn queues(&self) -> [(&'static str, usize, Option<usize>); 4] {
+        let (lengths, (serving, places)) = (&self.shared.lengths, self.shared.desk.occupancy());
+        [
+            ("relay_blocks", lengths.claimed_blocks.load(Ordering::Relaxed), None),
+            ("relay_orphans", lengths.orphan_blocks.load(Ordering::Relaxed), Some(MAX_ORPHANS)),
+            ("relay_transactions", lengths.deliveries.load(Ordering::Relaxed), None),
+            ("served_transfers", serving, Some(places)),
+        ]
     }
 
     /// Whether the sink is recent and, on a public network, the node has a peer.

@@ -7,6 +7,7 @@
 mod admit;
 mod blocks;
 mod journal;
+mod occupancy;
 mod orphans;
 mod review;
 mod seen;
@@ -24,6 +25,7 @@ pub(crate) use self::admit::{Replacement, Ticket};
 pub(crate) use self::blocks::Lifetimes;
 pub(crate) use self::journal::Bookmark;
 use self::journal::Journal;
+pub use self::occupancy::Occupancy;
 use self::orphans::Orphans;
 pub(crate) use self::orphans::{MAX_ORPHANS, Orphan};
 pub(crate) use self::review::{Case, Finding};

@@ -135,7 +135,9 @@ impl Coordinator {
     }
 
     fn report(&mut self, now: Instant) {
-        let sources = self.sync.sources();
+        let (sources, (claimed, orphans)) = (self.sync.sources(), self.relay.lengths());
+        self.shared.lengths.claimed_blocks.store(claimed, Ordering::Relaxed);
+        self.shared.lengths.orphan_blocks.store(orphans, Ordering::Relaxed);
         self.shared.roster.set_sync_peers(&sources);
         *self.shared.progress.lock() = self.meter.read(self.sync.tally(), sources.len(), now);
     }

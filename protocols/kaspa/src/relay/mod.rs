@@ -33,6 +33,7 @@ const MAX_VALIDATING: usize = 64;
 const CLOCK_SKEW_MS: u64 = 30_000;
 /// Beyond this, a peer's oldest announcements are forgotten. Its newer ones lead back to them.
 const MAX_WANTS: usize = 2560;
+pub(crate) const MAX_ORPHANS: usize = orphans::MAX_BLOCKS;
 
 type Result<T = (), E = StoreError> = std::result::Result<T, E>;
 
@@ -137,6 +138,11 @@ impl Relay {
         let locator_len = 5 + params.blocks_per_second().get().next_power_of_two().ilog2();
         let (sources, claims, orphans, actions) = Default::default();
         Self { sources, claims, orphans, locator_len, paused: false, actions }
+    }
+
+    /// How many blocks are being fetched or validated, and how many wait for a parent.
+    pub(crate) fn lengths(&self) -> (usize, usize) {
+        (self.claims.len(), self.orphans.count())
     }
 
     pub(crate) fn next_action(&mut self) -> Option<Action> {

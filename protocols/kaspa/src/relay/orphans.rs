@@ -11,7 +11,7 @@ use ghostloom_types::{Hash, Work};
 
 use super::Fetched;
 
-const MAX_BLOCKS: usize = 1024;
+pub(super) const MAX_BLOCKS: usize = 1024;
 /// In encoded bytes. A full block has about 60 KB.
 const MAX_BYTES: usize = 64 << 20;
 
@@ -24,6 +24,10 @@ pub(super) struct OrphanPool {
 }
 
 impl OrphanPool {
+    pub(super) fn count(&self) -> usize {
+        self.blocks.len()
+    }
+
     pub(super) fn insert(&mut self, orphan: Fetched, is_connected: impl Fn(PeerId) -> bool) {
         self.remove(&orphan.hash);
         while self.blocks.len() >= MAX_BLOCKS || self.bytes + orphan.bytes > MAX_BYTES {

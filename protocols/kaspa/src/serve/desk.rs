@@ -48,6 +48,11 @@ impl Desk {
         Self { places: Arc::new(Semaphore::new(PLACES)), hosts: Mutex::default() }
     }
 
+    /// The places that are taken, and how many there are.
+    pub(crate) fn occupancy(&self) -> (usize, usize) {
+        (PLACES - self.places.available_permits(), PLACES)
+    }
+
     /// Waits for a turn, but not for ever. Loopback counts as any number of hosts.
     pub(super) async fn turn(&self, ip: IpAddr, form: Form) -> Option<Turn> {
         let turn = async {

@@ -8,6 +8,7 @@ mod fetch;
 
 use std::collections::{BTreeMap, VecDeque};
 use std::sync::Arc;
+use std::sync::atomic::Ordering;
 use std::time::Duration;
 
 use actix::prelude::*;
@@ -84,6 +85,7 @@ impl TransactionRelay {
         if !self.is_offering && !self.deliveries.is_empty() {
             self.offer(ctx);
         }
+        self.shared.lengths.deliveries.store(self.deliveries.len(), Ordering::Relaxed);
     }
 
     fn offer(&mut self, ctx: &mut Context<Self>) {
