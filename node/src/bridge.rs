@@ -1,13 +1,15 @@
 //! The embedded stratum bridge of a node, from bound ports to running.
 
 use std::error::Error;
+use std::sync::Arc;
 
 use ghostloom_config::{Settings, StratumSettings, read_text_file};
 use ghostloom_runtime::Runtime;
-use ghostloom_stratum::{self as stratum, Addresses, Config};
+use ghostloom_stratum::{self as stratum, Addresses, Config, Observer};
 
 use crate::node::Parts;
 use crate::servers::RpcAddresses;
+use crate::signposts::{Port, Signposts};
 use crate::{Node, StartError};
 
 /// The ports that the settings ask for.
@@ -17,7 +19,7 @@ pub(crate) struct Ports(Option<stratum::Ports>);
 pub(crate) struct Running(Option<Addresses>);
 
 impl Ports {
-    pub(crate) async fn bind(settings: &Settings) -> Result<Self, StartError> {
+    pub(crate) async fn bind(settings: &Settings, signposts: &Arc<Signposts>) -> Result<Self, StartError> {
         let StratumSettings { listen, config_file, overrides, allow_config_write, .. } = &settings.stratum;
         if listen.is_none() && config_file.is_none() && overrides.is_empty() {
             return Ok(Self(None));
@@ -29,11 +31,19 @@ impl Ports {
         // Beside the data folder, so that a reset spares it.
         config.block_log.get_or_insert_with(|| settings.data_dir().with_file_name("found-blocks.jsonl"));
         config.kaspad_address = Some("in-process".to_owned());
-        let ports = stratum::Ports::bind(config).await.map_err(failed)?;
+        let mut ports = stratum::Ports::bind(config).await.map_err(failed)?;
+        if let Some(usher) = ports.local_address().map(|address| signposts.add(Port::Stratum, address)) {
+            ports = ports.usher(move |socket| Arc::clone(&usher).admit(socket));
+        }
         Ok(Self(Some(match config_file.clone().filter(|_| *allow_config_write) {
             Some(path) => ports.allow_config_write(path, read_text_file),
             None => ports,
         })))
+    }
+
+    /// Without a bridge, it never has anything to tell.
+    pub(crate) fn observer(&self) -> Observer {
+        self.0.as_ref().map(stratum::Ports::observer).unwrap_or_default()
     }
 
     pub(crate) async fn start(

@@ -12,8 +12,10 @@ use ghostloom_p2p::TooManyDials;
 use ghostloom_rpc::NodeParts;
 use ghostloom_runtime::{Lifeline, Runtime};
 
+use crate::monitor::Monitor;
 use crate::node::Parts;
 use crate::servers::Servers;
+use crate::signposts::Signposts;
 use crate::{Context, Node, bridge, indexes, network, summary};
 
 /// What a node is handed beside its settings. The defaults are those of the binary.
@@ -70,10 +72,11 @@ impl NodeBuilder {
     }
 
     async fn start_parts(self, settings: &Settings, parts: &mut Parts) -> Result<Node, StartError> {
+        let signposts = Signposts::new(settings.rpc.tls.is_some());
         // Ports first: a busy one should not cost a reset, or the opening of a large store.
-        let network = self.network.bind(settings)?;
-        let servers = Servers::bind(&settings.rpc).await?;
-        let stratum = bridge::Ports::bind(settings).await?;
+        let network = self.network.bind(settings, &signposts)?;
+        let servers = Servers::bind(&settings.rpc, &signposts).await?;
+        let stratum = bridge::Ports::bind(settings, &signposts).await?;
         let runtime = self.runtime.map_or_else(Runtime::system, Ok).map_err(StartError::Thread)?;
         let (lifeline, store) = (parts.lifeline.clone(), store_options(settings));
         if settings.store.reset {
@@ -86,14 +89,8 @@ impl NodeBuilder {
         let stored = network::Stored::open(settings, &runtime).await?;
         let mempool = Mempool::start(dag.clone(), mempool_options(settings), &runtime, &lifeline).await;
         let mempool = parts.add(mempool.map_err(StartError::Thread)?);
-        let kaspa = Kaspa::start(
-            dag.clone(),
-            mempool.clone(),
-            stored.book.clone(),
-            kaspa_options(&settings.p2p),
-            &runtime,
-            &lifeline,
-        );
+        let (book, options) = (stored.book.clone(), kaspa_options(&settings.p2p));
+        let kaspa = Kaspa::start(dag.clone(), mempool.clone(), book, options, &runtime, &lifeline);
         let kaspa = parts.add(kaspa.await.map_err(StartError::Thread)?);
         let indexes = self.indexes.start(settings, &dag, &store, &runtime, parts)?;
         let context = Context {
@@ -115,7 +112,8 @@ impl NodeBuilder {
         );
         indexes.serve(&mut served);
         served.ledgers = ledgers.clone();
-        let rpc = servers.start(served, parts);
+        let monitor = Monitor::new(context, peers.clone(), stratum.observer(), signposts, settings, runtime.clock());
+        let rpc = servers.start(served, monitor, parts);
         let stratum = stratum.start(&rpc, &runtime, parts).await?;
         parts.spawn("the summary", summary::run(dag.clone(), kaspa.clone(), lifeline));
         Ok(Node {

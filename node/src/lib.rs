@@ -4,6 +4,10 @@
 //! process can run many, and it never exits the process: a failure stops that node and is returned
 //! by [`Node::stop`]. It logs through `tracing`.
 //!
+//! This crate has little logic of its own. It binds every port, starts the parts in order, each from a
+//! crate that is re-exported here, and stops them together. What needs to know all of them lives here
+//! too: the dashboard, the metrics, and the hints for clients on the wrong port.
+//!
 //! ```
 //! use ghostloom::types::{Network, ScriptPublicKey};
 //! use ghostloom::{Node, Settings};
@@ -29,9 +33,11 @@ mod bridge;
 mod builder;
 mod indexes;
 mod ledger_store;
+mod monitor;
 mod network;
 mod node;
 mod servers;
+mod signposts;
 mod summary;
 
 pub use builder::{NodeBuilder, StartError, store_options};

@@ -19,6 +19,7 @@ use ghostloom_runtime::Runtime;
 
 use crate::ledger_store::LedgerStore;
 use crate::node::Parts;
+use crate::signposts::{Port, Signposts};
 use crate::{NodeBuilder, StartError};
 
 type MakeProtocol = Box<dyn FnOnce(&Context) -> Result<Arc<dyn Protocol>, TermsConflict> + Send>;
@@ -89,10 +90,12 @@ impl NodeBuilder {
 }
 
 impl Wanted {
-    pub(crate) fn bind(mut self, settings: &Settings) -> Result<Bound, StartError> {
+    pub(crate) fn bind(mut self, settings: &Settings, signposts: &Arc<Signposts>) -> Result<Bound, StartError> {
         let (link, p2p_address) =
-            self.link.take().map_or_else(|| kaspad_link(&settings.p2p), |link| Ok((link, None)))?;
-        Ok(Bound { wanted: self, link, native: native_link(&settings.native, settings.p2p.proxy)?, p2p_address })
+            self.link.take().map_or_else(|| kaspad_link(&settings.p2p, signposts), |link| Ok((link, None)))?;
+        let native = native_link(&settings.native, settings.p2p.proxy)?;
+        let usher = native.local_address().map(|address| signposts.add(Port::Native, address));
+        Ok(Bound { wanted: self, link, native: native.usher(usher), p2p_address })
     }
 }
 
@@ -145,7 +148,10 @@ impl Bound {
     }
 }
 
-fn kaspad_link(settings: &P2pSettings) -> Result<(Arc<dyn Link>, Option<SocketAddr>), StartError> {
+fn kaspad_link(
+    settings: &P2pSettings,
+    signposts: &Arc<Signposts>,
+) -> Result<(Arc<dyn Link>, Option<SocketAddr>), StartError> {
     let mut link = KaspadLink::new(KaspaSpec::MAX_MESSAGE_BYTES);
     if let Some(proxy) = settings.proxy {
         link = link.proxy(proxy);
@@ -157,7 +163,7 @@ fn kaspad_link(settings: &P2pSettings) -> Result<(Arc<dyn Link>, Option<SocketAd
         link = link.listen(address, settings.max_inbound).map_err(cannot_listen("peers", address))?;
     }
     let address = link.local_address();
-    Ok((Arc::new(link), address))
+    Ok((Arc::new(link.usher(address.map(|address| signposts.add(Port::Peers, address)))), address))
 }
 
 fn advert(settings: &Settings, listening: Option<SocketAddr>) -> Advert {

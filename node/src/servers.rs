@@ -10,7 +10,9 @@ use ghostloom_config::{RpcSettings, TlsSettings, read_text_file};
 use ghostloom_rpc::{Encoding, GrpcServer, HttpServer, NodeParts, Service, ServiceOptions, Tls, Tokens, WrpcServer};
 use ghostloom_rpc_api::{Client, ClientError, Connector};
 
+use crate::monitor::Monitor;
 use crate::node::Parts;
+use crate::signposts::{Port, Signposts};
 use crate::{Node, StartError};
 
 /// The ports that the settings ask for.
@@ -32,20 +34,38 @@ pub(crate) struct RpcAddresses {
 }
 
 impl Servers {
-    pub(crate) async fn bind(settings: &RpcSettings) -> Result<Self, StartError> {
+    pub(crate) async fn bind(settings: &RpcSettings, signposts: &Arc<Signposts>) -> Result<Self, StartError> {
         let (options, clients) = (options(settings)?, settings.max_clients);
         let wrpc = |encoding| move |address| WrpcServer::bind(address, encoding, clients);
-        Ok(Self {
+        let mut servers = Self {
             grpc: bind("gRPC", settings.listen, |address| GrpcServer::bind(address, clients)).await?,
             borsh: bind("wRPC in Borsh", settings.borsh_listen, wrpc(Encoding::Borsh)).await?,
             json: bind("wRPC in JSON", settings.json_listen, wrpc(Encoding::Json)).await?,
             http: bind("HTTP", settings.http_listen, |address| HttpServer::bind(address, clients)).await?,
             options,
-        })
+        };
+        if let Some(server) = &mut servers.grpc
+            && let Ok(address) = server.local_address()
+        {
+            server.set_usher(signposts.add(Port::Grpc, address));
+        }
+        for (port, server) in [(Port::Borsh, &mut servers.borsh), (Port::Json, &mut servers.json)] {
+            if let Some(server) = server
+                && let Ok(address) = server.local_address()
+            {
+                server.set_usher(signposts.add(port, address));
+            }
+        }
+        if let Some(server) = &mut servers.http
+            && let Ok(address) = server.local_address()
+        {
+            server.set_usher(signposts.add(Port::Http, address));
+        }
+        Ok(servers)
     }
 
     /// Puts one service behind all the ports.
-    pub(crate) fn start(self, node: NodeParts, parts: &mut Parts) -> RpcAddresses {
+    pub(crate) fn start(self, node: NodeParts, monitor: Monitor, parts: &mut Parts) -> RpcAddresses {
         let (service, lifeline) = (Service::new(node, self.options), parts.lifeline.clone());
         let (connector, serving) = Arc::clone(&service).serve_in_process();
         let addresses = RpcAddresses {
@@ -60,7 +80,8 @@ impl Servers {
         for server in self.borsh.into_iter().chain(self.json) {
             parts.spawn("a wRPC server", server.serve(Arc::clone(&service), lifeline.clone()));
         }
-        if let Some(server) = self.http {
+        if let Some(mut server) = self.http {
+            monitor.serve_on(&mut server, &service);
             parts.spawn("the HTTP server", server.serve(Arc::clone(&service), lifeline.clone()));
         }
         if let Some(server) = self.grpc {

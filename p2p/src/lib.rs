@@ -44,6 +44,8 @@ mod scope;
 #[cfg(test)]
 mod testing;
 mod traffic;
+#[doc(hidden)]
+pub mod usher;
 
 pub use advert::Advert;
 pub use book::{AddressBook, BanError};

@@ -1,4 +1,4 @@
-//! Counts what crosses all connections.
+//! Counts what crosses the connections of each link.
 
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
@@ -17,7 +17,13 @@ pub struct Traffic {
     pub received_bytes: u64,
 }
 
-/// Clones share the counts.
+/// One for each link. Clones share the counts.
+#[derive(Debug, Clone, Default)]
+pub(crate) struct Meters {
+    pub(crate) native: Meter,
+    pub(crate) other: Meter,
+}
+
 #[derive(Debug, Clone, Default)]
 pub(crate) struct Meter {
     sent: Counter,

@@ -6,8 +6,8 @@ use std::pin::pin;
 use std::sync::Arc;
 use std::time::Duration;
 
-use futures::future::OptionFuture;
 use ghostloom_p2p::Pace;
+use ghostloom_p2p::usher::{self, Usher};
 use ghostloom_runtime::Lifeline;
 use tokio::io::{AsyncRead, AsyncWrite};
 use tokio::net::{TcpListener, TcpStream};
@@ -34,6 +34,7 @@ impl<T: AsyncRead + AsyncWrite + Unpin + Send> Duplex for T {}
 pub(crate) struct Listener {
     port: TcpListener,
     slots: Arc<Semaphore>,
+    pub(crate) usher: Option<Arc<dyn Usher>>,
 }
 
 /// The tasks of one server.
@@ -47,7 +48,7 @@ impl Listener {
     /// Beyond `max_connections`, further ones are closed as they arrive.
     pub(crate) async fn bind(address: SocketAddr, max_connections: usize) -> io::Result<Self> {
         let slots = Arc::new(Semaphore::new(max_connections.min(Semaphore::MAX_PERMITS)));
-        Ok(Self { port: TcpListener::bind(address).await?, slots })
+        Ok(Self { port: TcpListener::bind(address).await?, slots, usher: None })
     }
 
     pub(crate) fn local_address(&self) -> io::Result<SocketAddr> {
@@ -75,9 +76,14 @@ impl Listener {
                         if let Ok(slot) = Arc::clone(&self.slots).try_acquire_owned() {
                             // Without this, small replies wait for the client's delayed acknowledgement.
                             drop(socket.set_nodelay(true));
-                            let (secured, connection) = (secure(socket, tls.clone()), Arc::clone(&connection));
+                            let admitted = usher::admit(self.usher.clone(), socket);
+                            let (tls, connection) = (tls.clone(), Arc::clone(&connection));
                             tasks.spawn(async move {
-                                OptionFuture::from(secured.await.map(&*connection)).await;
+                                if let Some(socket) = admitted.await
+                                    && let Some(socket) = secure(socket, tls).await
+                                {
+                                    connection(socket).await;
+                                }
                                 drop(slot);
                             });
                         }

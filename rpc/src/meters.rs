@@ -1,4 +1,4 @@
-//! Counts of connections and bytes on each transport, since the start.
+//! Counts of connections, bytes and calls, since the start.
 
 use std::sync::atomic::{AtomicU64, Ordering};
 
@@ -7,6 +7,9 @@ pub(crate) struct Meters {
     pub(crate) grpc: Meter,
     pub(crate) borsh: Meter,
     pub(crate) json: Meter,
+    pub(crate) http: Meter,
+    pub(crate) kaspad_calls: Counter,
+    pub(crate) api_calls: Counter,
 }
 
 #[derive(Debug, Default)]
@@ -28,6 +31,13 @@ impl Meter {
     pub(crate) fn connect(&self) -> Live<'_> {
         self.live.fetch_add(1, Ordering::Relaxed);
         Live(&self.live)
+    }
+
+    /// Counts a connection, which is live until `serving` ends.
+    pub(crate) async fn count_connection(&self, serving: impl Future<Output = ()>) {
+        self.attempts.add(1);
+        let _live = self.connect();
+        serving.await;
     }
 
     pub(crate) fn live(&self) -> u32 {

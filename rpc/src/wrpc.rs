@@ -10,6 +10,7 @@ use std::sync::Arc;
 
 use futures::stream::{SplitSink, SplitStream};
 use futures::{SinkExt, StreamExt};
+use ghostloom_p2p::usher::{Clue, Usher};
 use ghostloom_rpc_api::Method;
 use ghostloom_runtime::{Lifeline, Runtime};
 use ghostloom_wrpc::{Encoding, Incoming, MAX_REQUEST_BYTES};
@@ -31,6 +32,9 @@ use crate::subscriptions::{Client, Notifications};
 /// Larger messages are translated away from the async threads. For smaller ones the trip costs more.
 const MAX_INLINE_BYTES: usize = 32 << 10;
 
+/// What a closing frame has room for.
+const MAX_REASON_BYTES: usize = 123;
+
 type Socket = WebSocketStream<listener::Socket>;
 
 /// A bound port for wRPC in one encoding.
@@ -45,6 +49,7 @@ struct Connection<'a> {
     encoding: Encoding,
     meter: &'a Meter,
     runtime: &'a Runtime,
+    usher: Option<Arc<dyn Usher>>,
     /// The lock is fair, so replies and notifications take turns.
     writer: Mutex<SplitSink<Socket, Message>>,
 }
@@ -62,16 +67,28 @@ impl WrpcServer {
         self.listener.local_address()
     }
 
+    /// Has this usher look at each client first.
+    #[doc(hidden)]
+    pub fn set_usher(&mut self, usher: Arc<dyn Usher>) {
+        self.listener.usher = Some(usher);
+    }
+
     /// Serves until `lifeline` stops, and then ends every connection.
     pub async fn serve(self, service: Arc<Service>, lifeline: Lifeline) {
         let Self { listener, encoding } = self;
         let tls = service.options.tls.as_ref().map(|tls| tls.acceptor("http/1.1"));
-        let serve = move |socket| serve_connection(socket, encoding, Arc::clone(&service));
+        let usher = listener.usher.clone();
+        let serve = move |socket| serve_connection(socket, encoding, Arc::clone(&service), usher.clone());
         listener.serve(&Tasks::new(lifeline), tls, serve).await;
     }
 }
 
-async fn serve_connection(socket: listener::Socket, encoding: Encoding, service: Arc<Service>) {
+async fn serve_connection(
+    socket: listener::Socket,
+    encoding: Encoding,
+    service: Arc<Service>,
+    usher: Option<Arc<dyn Usher>>,
+) {
     let meter = match encoding {
         Encoding::Borsh => &service.meters.borsh,
         Encoding::Json => &service.meters.json,
@@ -83,7 +100,7 @@ async fn serve_connection(socket: listener::Socket, encoding: Encoding, service:
     let _live = meter.connect();
 
     let (writer, reader) = socket.split();
-    let connection = Connection { encoding, meter, runtime: &service.node.runtime, writer: Mutex::new(writer) };
+    let connection = Connection { encoding, meter, runtime: &service.node.runtime, usher, writer: Mutex::new(writer) };
     let (client, notifications) = service.client(grant);
     let ended = tokio::select! {
         biased;
@@ -130,8 +147,9 @@ impl Callback for Doorman<'_> {
 impl Connection<'_> {
     async fn answer(&self, mut reader: SplitStream<Socket>, client: &Client) -> Result<(), Error> {
         while let Some(message) = reader.next().await {
-            let frame = match message {
-                Ok(message @ (Message::Binary(_) | Message::Text(_))) => message.into_data(),
+            let (frame, clue) = match message {
+                Ok(Message::Binary(bytes)) => (bytes, Clue::Binary),
+                Ok(Message::Text(text)) => (text.into(), Clue::Text),
                 // The library queues a pong for each ping. Waiting for it keeps that queue from growing.
                 Ok(_) => {
                     self.writer.lock().await.flush().await?;
@@ -149,7 +167,11 @@ impl Connection<'_> {
                 }
                 Incoming::Refused(reply) => self.send(reply).await?,
                 Incoming::Ignored => {}
-                _ => return self.close(CloseCode::Invalid, "not a wRPC request in this port's encoding").await,
+                _ => {
+                    let hint = self.usher.as_ref().and_then(|usher| usher.redirect(clue, None));
+                    let reason = hint.as_deref().unwrap_or("not a wRPC request in this port's encoding");
+                    return self.close(CloseCode::Invalid, reason).await;
+                }
             }
         }
         Ok(())
@@ -189,7 +211,8 @@ impl Connection<'_> {
         Ok(())
     }
 
-    async fn close(&self, code: CloseCode, reason: &'static str) -> Result<(), Error> {
+    async fn close(&self, code: CloseCode, reason: &str) -> Result<(), Error> {
+        let reason = &reason[..reason.floor_char_boundary(MAX_REASON_BYTES)];
         self.writer.lock().await.send(Message::Close(Some(CloseFrame { code, reason: reason.into() }))).await
     }
 }

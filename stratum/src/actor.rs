@@ -23,7 +23,7 @@ use crate::net::{Socket, Sockets};
 use crate::node::{self, CpuTally, Link, NodeStatus};
 use crate::pool::{Claim, Id, Next, Pool, Solution};
 use crate::protocol::Request;
-use crate::report::Snapshot;
+use crate::report::{Overview, Snapshot};
 use crate::template::Template;
 
 /// Firmware is used to this pause between the difficulty and the first job.
@@ -70,6 +70,10 @@ pub(crate) enum Event {
 #[derive(Message)]
 #[rtype(result = "Snapshot")]
 pub(crate) struct TakeSnapshot;
+
+#[derive(Message)]
+#[rtype(result = "Overview")]
+pub(crate) struct TakeOverview;
 
 /// Asks why miners have no work.
 #[derive(Message)]
@@ -260,6 +264,17 @@ impl Handler<TakeSnapshot> for Hub {
             started_ms: self.started_ms,
             now_ms: self.steady.now_ms(),
         })
+    }
+}
+
+impl Handler<TakeOverview> for Hub {
+    type Result = MessageResult<TakeOverview>;
+
+    fn handle(&mut self, _: TakeOverview, _: &mut Context<Self>) -> Self::Result {
+        let mut overview = Overview::new(&self.pool.workers, self.blocks.latest(), self.steady.now_ms());
+        overview.waiting = self.pool.waiting().map(str::to_owned);
+        (overview.unchecked_shares, overview.job_delay_seconds) = (self.unchecked.len(), self.job_delay.as_secs_f64());
+        MessageResult(overview)
     }
 }
 

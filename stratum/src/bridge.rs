@@ -11,18 +11,18 @@ use futures::FutureExt;
 use futures::future::BoxFuture;
 use ghostloom_rpc_api::Connector;
 use ghostloom_runtime::{Lifeline, Runtime};
-use tokio::net::TcpListener;
+use tokio::net::{TcpListener, TcpStream};
 use tokio::sync::{mpsc, watch};
 use tokio::task::JoinSet;
 use tokio::time::timeout;
 
-use crate::Config;
 use crate::actor::{Channels, Hub};
 use crate::blocks::{BlockFile, FoundBlock, FoundBlocks};
 use crate::config::{ReadText, Running, WritableFile};
 use crate::http::{Purpose, Site};
-use crate::net::{self, Admission};
+use crate::net::{self, Admission, Usher};
 use crate::node::{self, CpuMiner, Feed};
+use crate::{Config, Observer};
 
 /// A few seconds of jobs. The kernel's own choice would queue minutes of them for a miner that is stuck.
 const MINER_SEND_BUFFER_BYTES: u32 = 16 << 10;
@@ -40,6 +40,8 @@ pub struct Ports {
     writable: Option<(PathBuf, ReadText)>,
     stratum: Vec<(SocketAddr, std::net::TcpListener)>,
     http: Vec<(Purpose, SocketAddr, std::net::TcpListener)>,
+    usher: Usher,
+    observer: Observer,
 }
 
 /// Where a running bridge listens.
@@ -82,13 +84,42 @@ impl Ports {
             let (address, listener) = bind(clients(purpose), address, None).await?;
             http.push((purpose, address, listener));
         }
-        Ok(Self { config: Arc::new(config), writable: None, stratum, http })
+        Ok(Self {
+            config: Arc::new(config),
+            writable: None,
+            stratum,
+            http,
+            usher: Usher::default(),
+            observer: Observer::default(),
+        })
     }
 
     /// Lets whoever reaches a `prom_port` change this file of settings by `POST /api/config`, for the next start.
     #[must_use]
     pub fn allow_config_write(self, path: PathBuf, read: fn(&Path) -> io::Result<String>) -> Self {
         Self { writable: Some((path, read)), ..self }
+    }
+
+    /// The first port for miners.
+    #[doc(hidden)]
+    pub fn local_address(&self) -> Option<SocketAddr> {
+        self.stratum.first().map(|(address, _)| *address)
+    }
+
+    /// Hands each new socket to `admit`, which gives it back unread if its client may be a miner.
+    #[doc(hidden)]
+    #[must_use]
+    pub fn usher(
+        self,
+        admit: impl Fn(TcpStream) -> BoxFuture<'static, Option<TcpStream>> + Send + Sync + 'static,
+    ) -> Self {
+        Self { usher: Usher::new(admit), ..self }
+    }
+
+    /// The way to watch the bridge once it runs.
+    #[doc(hidden)]
+    pub fn observer(&self) -> Observer {
+        self.observer.clone()
     }
 
     /// Runs the bridge until the lifeline stops, which the bridge does itself if it fails.
@@ -131,7 +162,7 @@ impl Ports {
         runtime: &Runtime,
         lifeline: &Lifeline,
     ) {
-        let Self { config, writable, stratum, http } = self;
+        let Self { config, writable, stratum, http, usher, observer } = self;
         let (node_address, ports_are_flags) = (config.kaspad_address.clone(), config.ports_are_flags);
         let running = Running { node_address, has_token: connector.has_token(), ports_are_flags };
         let writable = writable.map(|(path, read)| Arc::new(WritableFile::new(path, read, running)));
@@ -140,6 +171,7 @@ impl Ports {
         let channels = Channels { link: link.clone(), has_miners: set_has_miners, block_log };
         let actor = Context::new().into_future(Hub::new(Arc::clone(&config), blocks, channels, runtime.clone()));
         let (hub, mut tasks) = (actor.address(), JoinSet::<io::Result<()>>::new());
+        observer.0.get_or_init(|| hub.clone());
         tasks.spawn_local(actor.map(Ok));
         tasks.spawn_local(node::follow_blocks(link.clone(), hub.clone()).map(Ok));
         tasks.spawn_local(node::report_status(link.clone(), hub.clone(), runtime.clone()).map(Ok));
@@ -152,10 +184,10 @@ impl Ports {
         tasks.spawn_local(feed.run().map(|refusal| Err(io::Error::other(refusal))));
         for (port, (address, listener)) in stratum.into_iter().enumerate() {
             tracing::info!("miners can connect to stratum+tcp://{address}");
-            let (mut link, admission, hub) = (link.clone(), admission.clone(), hub.clone());
+            let (mut link, admission, usher, hub) = (link.clone(), admission.clone(), usher.clone(), hub.clone());
             tasks.spawn_local(async move {
                 drop(timeout(FIRST_CONTACT_TIMEOUT, link.changed()).await);
-                net::serve_miners(TcpListener::from_std(listener)?, port, admission, hub).map(Ok).await
+                net::serve_miners(TcpListener::from_std(listener)?, port, admission, usher, hub).map(Ok).await
             });
         }
         for (purpose, address, listener) in http {

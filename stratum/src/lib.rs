@@ -53,3 +53,5 @@ mod workers;
 pub use bridge::{Addresses, Ports, StartError};
 pub use config::{Config, ConfigError};
 pub use difficulty::Difficulty;
+#[doc(hidden)]
+pub use report::{Observer, Overview};

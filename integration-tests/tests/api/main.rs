@@ -4,6 +4,7 @@
 mod access;
 mod bad_input;
 mod calls;
+mod monitor;
 mod peers;
 mod pruned;
 #[path = "../../../indexers/tests/indexes/rebase.rs"]
@@ -15,5 +16,6 @@ mod streams;
 #[path = "../nodes/wallet.rs"]
 #[expect(dead_code, reason = "it is shared with another target")]
 mod wallet;
+mod wrong_port;
 
 use ghostloom::{dag, types};

@@ -130,11 +130,15 @@ impl Rig {
 }
 
 impl Answer {
-    pub(crate) async fn json(mut self) -> Value {
+    pub(crate) async fn text(mut self) -> String {
         let mut body = String::new();
         self.body.read_to_string(&mut body).await.unwrap();
+        body
+    }
+
+    pub(crate) async fn json(self) -> Value {
         assert!(self.head.contains("content-type: application/json"), "{}", self.head);
-        serde_json::from_str(&body).unwrap()
+        serde_json::from_str(&self.text().await).unwrap()
     }
 
     pub(crate) async fn success(self) -> Value {

@@ -25,7 +25,7 @@ use crate::peer::Offence;
 use crate::peer::actor::PeerActor;
 use crate::peer::roster::Roster;
 use crate::protocol::Offer;
-use crate::traffic::Meter;
+use crate::traffic::Meters;
 use crate::{
     AddressBook, Connection, Direction, Link, LinkError, NativeAddress, PeerHandle, PeerId, PeerInfo, TooManyDials,
 };
@@ -67,7 +67,7 @@ pub(super) struct Manager {
     pub(super) node_id: NodeId,
     pub(super) offer: Offer,
     pub(super) book: AddressBook,
-    pub(super) meter: Meter,
+    pub(super) meters: Meters,
     pub(super) roster: Roster,
     pub(super) discovery: Option<Discovery>,
     pub(super) dialler: Dialler,
@@ -168,7 +168,8 @@ impl Manager {
             peer.disconnect(DisconnectReason::Requested);
         }
         self.roster.join(&peer, self.node_id);
-        let ended = PeerActor::launch(peer.clone(), connection, &self.offer, &self.meter, &self.lifeline);
+        let meter = if connection.greeting.is_some() { &self.meters.native } else { &self.meters.other };
+        let ended = PeerActor::launch(peer.clone(), connection, &self.offer, meter, &self.lifeline);
         let outcome = peer.ending().map_or(Ok(*peer.info()), Err);
         ctx.spawn(ended.into_actor(self).map(move |(), manager, ctx| {
             manager.roster.leave(peer.info().id);

@@ -16,7 +16,7 @@ use super::outbound::Outbound;
 use super::seeds::Seeds;
 use crate::peer::roster::Roster;
 use crate::protocol::Offer;
-use crate::traffic::Meter;
+use crate::traffic::Meters;
 use crate::{AddressBook, Advert, Identity, Link, NativeAddress, NativeLink, Peers, Protocol};
 
 /// What a peer manager is made of. By default it has a [`NativeLink`] that only dials, and saves nothing.
@@ -80,7 +80,7 @@ impl PeersBuilder {
         let endpoint = native.endpoint(&identity, offer.clone(), roster.clone(), rumours)?;
         let native_address = native.local_address().map(|socket| NativeAddress::new(socket, Some(node_id)));
         let tcp_port = native_address.map_or(0, |address| address.socket.port());
-        let (book, meter) = (book.unwrap_or_else(|| AddressBook::in_memory(runtime)), Meter::default());
+        let (book, meters) = (book.unwrap_or_else(|| AddressBook::in_memory(runtime)), Meters::default());
         let has_proxy = endpoint.proxy.or(link.as_ref().and_then(|link| link.proxy_address())).is_some();
         if has_proxy && native.discovery.is_some() {
             return Err(io::Error::new(io::ErrorKind::InvalidInput, "discovery is UDP, and would go round the proxy"));
@@ -105,7 +105,7 @@ impl PeersBuilder {
                     node_id,
                     offer,
                     book: book.clone(),
-                    meter: meter.clone(),
+                    meters: meters.clone(),
                     roster: roster.clone(),
                     discovery: discovery.clone(),
                     dialler,
@@ -119,7 +119,7 @@ impl PeersBuilder {
                     _tripwire,
                 }
             });
-            Peers { manager, book, meter, roster, node_id, native_address, discovery }
+            Peers { manager, book, meters, roster, node_id, native_address, discovery }
         };
         let (peers, ended) = runtime.start_actor("peers", lifeline, start).await?;
         Ok((peers, futures::future::join3(ended, OptionFuture::from(discovery_ended), advert_ended).map(drop).boxed()))

@@ -22,7 +22,7 @@ use self::bans::Verdict;
 use self::builder::PeersBuilder;
 use crate::discovery::Discovery;
 use crate::peer::roster::Roster;
-use crate::traffic::Meter;
+use crate::traffic::Meters;
 use crate::{AddressBook, BanError, ConnectedPeer, LinkError, NativeAddress, PeerId, PeerInfo, Traffic};
 
 /// A running peer manager. Clones share it.
@@ -30,7 +30,7 @@ use crate::{AddressBook, BanError, ConnectedPeer, LinkError, NativeAddress, Peer
 pub struct Peers {
     manager: Addr<Manager>,
     book: AddressBook,
-    meter: Meter,
+    meters: Meters,
     roster: Roster,
     node_id: NodeId,
     native_address: Option<NativeAddress>,
@@ -114,6 +114,16 @@ impl Peers {
 
     /// What has crossed all connections since the start.
     pub fn traffic(&self) -> Traffic {
-        self.meter.read()
+        let [other, native] = self.traffic_by_link();
+        Traffic {
+            sent_bytes: other.sent_bytes.wrapping_add(native.sent_bytes),
+            received_bytes: other.received_bytes.wrapping_add(native.received_bytes),
+        }
+    }
+
+    /// The same for the manager's [`Link`](crate::Link), and then for the native one.
+    #[doc(hidden)]
+    pub fn traffic_by_link(&self) -> [Traffic; 2] {
+        [self.meters.other.read(), self.meters.native.read()]
     }
 }

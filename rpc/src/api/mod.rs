@@ -102,6 +102,7 @@ macro_rules! calls {
         #[tonic::async_trait]
         impl v1::node_server::Node for Api {
             $(async fn $method(&self, request: Request<v1::$request>) -> Result<Response<v1::$response>, Status> {
+                self.0.meters.api_calls.add(1);
                 grant_of(&request)?.require(Scope::$scope)?;
                 let mut response = Response::new(self.0.$method(request.into_inner()).await?);
                 if Scope::$scope == Scope::Read {
@@ -114,6 +115,7 @@ macro_rules! calls {
                 type $stream = BoxStream<'static, Result<v1::$event, Status>>;
 
                 async fn $s_method(&self, request: Request<v1::$s_request>) -> Result<Response<Self::$stream>, Status> {
+                    self.0.meters.api_calls.add(1);
                     grant_of(&request)?.require(Scope::Read)?;
                     let mut response = Response::new(self.0.$s_method(request.into_inner()).await?.err_into().boxed());
                     response.extensions_mut().insert(Lasting);
@@ -178,6 +180,15 @@ impl Shared {
         }
     }
 
+    /// The name, length and capacity of the reads and of the streams.
+    pub(crate) fn queues(&self, max_streams: usize) -> [(&'static str, usize, Option<usize>); 2] {
+        let taken = |name, places: &Semaphore, max: usize| (name, max - places.available_permits(), Some(max));
+        [
+            taken("rpc_reads", &self.reads, MAX_READS),
+            taken("api_streams", &self.streams, max_streams.min(Semaphore::MAX_PERMITS)),
+        ]
+    }
+
     /// Waits until a read may begin. The work holds its turn, since it goes on even if its caller has left.
     async fn admit<T, F: FnOnce() -> T>(&self, work: F) -> impl FnOnce() -> T + use<T, F> {
         let permit = Arc::clone(&self.reads).acquire_owned().await;
@@ -190,10 +201,8 @@ impl Shared {
 
 impl Service {
     /// Runs work that may wait for the disk or take long, away from the async threads.
-    pub(crate) async fn aside<T: Send + 'static>(
-        self: &Arc<Self>,
-        work: impl FnOnce(&Self) -> T + Send + 'static,
-    ) -> T {
+    #[doc(hidden)]
+    pub async fn aside<T: Send + 'static>(self: &Arc<Self>, work: impl FnOnce(&Self) -> T + Send + 'static) -> T {
         let service = Arc::clone(self);
         let work = self.api.admit(move || work(&service)).await;
         self.node.runtime.blocking(work).await

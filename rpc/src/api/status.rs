@@ -5,11 +5,11 @@ use std::sync::Arc;
 use ghostloom_dag::DagState;
 use ghostloom_indexers::{IndexError, IndexState, Indexes};
 use ghostloom_kaspa::{SyncPhase, SyncProgress};
+use ghostloom_rpc_api::v1;
 use ghostloom_rpc_api::v1::index_status::State;
 use ghostloom_rpc_api::v1::sync_progress::Phase;
-use ghostloom_rpc_api::v1::{self, ErrorCode};
 
-use super::{ApiError, Result};
+use super::Result;
 use crate::Service;
 
 impl Service {
@@ -30,22 +30,6 @@ impl Service {
             is_pruning: dag.is_pruning(),
             sync: Some(self.sync_progress(state)),
             indexes: off.into_iter().chain(on).map(|(name, status)| (name.to_owned(), status)).collect(),
-        })
-    }
-
-    /// Whether the node should be sent clients: it is synced, and every index that is on can answer.
-    pub(crate) fn readiness(&self) -> Result<()> {
-        let dag = self.node.dag.snapshot();
-        if !self.node.kaspa.is_synced(dag.state()) {
-            let (score, peers) = (dag.state().sink.daa_score, self.node.kaspa.peers().len());
-            let sync = self.node.kaspa.sync_progress().map(|progress| format!(" ({progress})")).unwrap_or_default();
-            let message =
-                format!("the node is not synced: at DAA score {score}, with {peers} peers{sync}; wait for it");
-            return Err(ApiError::new(ErrorCode::Unavailable, message));
-        }
-        self.node.indexes.states().into_iter().try_for_each(|(_, state)| match state {
-            IndexState::Unavailable(cause) => Err(cause.into()),
-            _ => Ok(()),
         })
     }
 

@@ -1,7 +1,7 @@
 //! The standard health service.
 //!
-//! The server as a whole and its two services are serving as long as they answer. The name `ready`
-//! stands for what `/health/ready` says.
+//! The name `ready` stands for what `/health/ready` says. The server as a whole and its two services
+//! follow `/health/live`.
 
 use std::sync::Arc;
 use std::time::Duration;
@@ -24,11 +24,12 @@ const WATCH_INTERVAL: Duration = Duration::from_secs(1);
 pub(super) struct Health(pub(super) Arc<Service>);
 
 fn status_of(service: &Service, name: &str) -> ServingStatus {
-    match name {
-        "ready" if service.readiness().is_err() => ServingStatus::NotServing,
-        "" | "live" | "ready" | rpc_server::SERVICE_NAME | node_server::SERVICE_NAME => ServingStatus::Serving,
-        _ => ServingStatus::ServiceUnknown,
-    }
+    let health = match name {
+        "ready" => service.readiness(),
+        "" | "live" | rpc_server::SERVICE_NAME | node_server::SERVICE_NAME => service.liveness(),
+        _ => return ServingStatus::ServiceUnknown,
+    };
+    health.map_or(ServingStatus::NotServing, |()| ServingStatus::Serving)
 }
 
 #[tonic::async_trait]

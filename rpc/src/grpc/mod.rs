@@ -17,6 +17,7 @@ use axum::http::header::CONTENT_TYPE;
 use axum::middleware::{Next, from_fn_with_state};
 use axum::response::IntoResponse;
 use futures::{FutureExt, StreamExt};
+use ghostloom_p2p::usher::{Clue, Usher};
 use ghostloom_rpc_api::proto::KaspadRequest;
 use ghostloom_rpc_api::proto::rpc_server::{Rpc, RpcServer};
 use ghostloom_rpc_api::v1::node_server::NodeServer;
@@ -63,6 +64,7 @@ struct Gateway {
     tokens: Option<Tokens>,
     /// One for each of kaspad's streams.
     streams: Arc<Semaphore>,
+    usher: Option<Arc<dyn Usher>>,
     tasks: Tasks,
 }
 
@@ -80,14 +82,25 @@ impl GrpcServer {
         self.listener.local_address()
     }
 
+    /// Has this usher look at each client first.
+    #[doc(hidden)]
+    pub fn set_usher(&mut self, usher: Arc<dyn Usher>) {
+        self.listener.usher = Some(usher);
+    }
+
     /// Serves until `lifeline` stops, and then ends every connection.
     pub async fn serve(self, service: Arc<Service>, lifeline: Lifeline) {
         let (tls, tokens) =
             (service.options.tls.as_ref().map(|tls| tls.acceptor("h2")), service.options.tokens.clone());
-        let gateway = Gateway::new(service, tokens, self.max_clients, lifeline);
+        let gateway = Gateway::new(service, tokens, self.listener.usher.clone(), self.max_clients, lifeline);
         let routes = gateway.common_routes().merge(reflection());
         let tasks = gateway.tasks.clone();
-        self.listener.serve(&tasks, tls, move |socket| gateway.connection(socket, &routes, Some(PING_INTERVAL))).await;
+        let serve = move |socket| {
+            let (serving, service) =
+                (gateway.connection(socket, &routes, Some(PING_INTERVAL)), Arc::clone(&gateway.service));
+            async move { service.meters.grpc.count_connection(serving).await }
+        };
+        self.listener.serve(&tasks, tls, serve).await;
     }
 }
 
@@ -97,7 +110,7 @@ impl Service {
         let (connector, mut incoming) = Connector::in_process();
         let serving = async move {
             let lifeline = self.node.lifeline.clone();
-            let gateway = Gateway::new(self, None, usize::MAX, lifeline.clone());
+            let gateway = Gateway::new(self, None, None, usize::MAX, lifeline.clone());
             let (routes, pipes) = (gateway.common_routes(), futures::stream::poll_fn(move |cx| incoming.poll_recv(cx)));
             let accept = |pipe| {
                 gateway.tasks.spawn(gateway.connection(Box::new(pipe), &routes, None));
@@ -111,9 +124,15 @@ impl Service {
 }
 
 impl Gateway {
-    fn new(service: Arc<Service>, tokens: Option<Tokens>, max_streams: usize, lifeline: Lifeline) -> Arc<Self> {
+    fn new(
+        service: Arc<Service>,
+        tokens: Option<Tokens>,
+        usher: Option<Arc<dyn Usher>>,
+        max_streams: usize,
+        lifeline: Lifeline,
+    ) -> Arc<Self> {
         let streams = Arc::new(Semaphore::new(max_streams.min(Semaphore::MAX_PERMITS)));
-        Arc::new(Self { service, tokens, streams, tasks: Tasks::new(lifeline) })
+        Arc::new(Self { service, tokens, streams, usher, tasks: Tasks::new(lifeline) })
     }
 
     fn common_routes(self: &Arc<Self>) -> Router {
@@ -177,9 +196,14 @@ async fn authenticate(
     mut request: axum::extract::Request,
     next: Next,
 ) -> axum::response::Response {
+    let redirect = |clue| gateway.usher.as_ref().and_then(|usher| usher.redirect(clue, None));
     // Over TLS a browser speaks HTTP/2 too, and any page can make it post bytes of a plain type.
     if !request.headers().get(CONTENT_TYPE).is_some_and(|kind| kind.as_bytes().starts_with(b"application/grpc")) {
-        return (StatusCode::UNSUPPORTED_MEDIA_TYPE, "This port speaks gRPC. For JSON, see --http.\n").into_response();
+        let hint = redirect(Clue::PlainRequest).unwrap_or_else(|| "This port speaks gRPC.".to_owned());
+        return (StatusCode::UNSUPPORTED_MEDIA_TYPE, hint + "\n").into_response();
+    }
+    if let Some(hint) = redirect(Clue::Call(request.uri().path())) {
+        return Status::unimplemented(hint).into_http();
     }
     // A request has no use for trailers, and tonic panics on some.
     request = request.map(|body| Body::from_stream(body.into_data_stream()));

@@ -22,6 +22,7 @@ use axum::http::header::{CACHE_CONTROL, X_CONTENT_TYPE_OPTIONS};
 use axum::response::{IntoResponse, Response};
 use axum::routing::{MethodFilter, get, on};
 use axum::{Router, middleware};
+use ghostloom_p2p::usher::Usher;
 use ghostloom_rpc_api::schema;
 use ghostloom_rpc_api::v1::{ErrorCode, node_server};
 use ghostloom_runtime::Lifeline;
@@ -30,6 +31,7 @@ use prost::Message;
 use prost_reflect::MethodDescriptor;
 
 use self::parameters::Asked;
+use crate::access::Scope;
 use crate::api::{ApiError, ROUTES, Reply, Result, Route};
 use crate::listener::{Listener, Socket, Tasks};
 use crate::{Service, access, connection};
@@ -47,6 +49,7 @@ const MAX_INLINE_BYTES: usize = 32 << 10;
 #[derive(Debug)]
 pub struct HttpServer {
     listener: Listener,
+    more_routes: Router,
 }
 
 /// A call with its schema.
@@ -59,7 +62,8 @@ struct Operation {
 impl HttpServer {
     /// Binds the port. Clients wait until [`HttpServer::serve`] is called.
     pub async fn bind(address: SocketAddr, max_clients: usize) -> io::Result<Self> {
-        Ok(Self { listener: Listener::bind(address, max_clients.saturating_add(SPARE_CONNECTIONS)).await? })
+        let listener = Listener::bind(address, max_clients.saturating_add(SPARE_CONNECTIONS)).await?;
+        Ok(Self { listener, more_routes: Router::new() })
     }
 
     /// The bound address.
@@ -67,13 +71,28 @@ impl HttpServer {
         self.listener.local_address()
     }
 
+    /// Serves these paths too. Those of `guarded` need what reading the API needs.
+    #[doc(hidden)]
+    pub fn add_routes(&mut self, service: &Arc<Service>, open: Router, guarded: Router) {
+        let guarded = guarded.route_layer(middleware::from_fn_with_state(Arc::clone(service), require_read));
+        self.more_routes = std::mem::take(&mut self.more_routes).merge(open).merge(guarded);
+    }
+
+    /// Has this usher look at each client first.
+    #[doc(hidden)]
+    pub fn set_usher(&mut self, usher: Arc<dyn Usher>) {
+        self.listener.usher = Some(usher);
+    }
+
     /// Serves until `lifeline` stops, and then ends every connection.
     pub async fn serve(self, service: Arc<Service>, lifeline: Lifeline) {
         let (tls, tasks) = (service.options.tls.as_ref().map(|tls| tls.acceptor("http/1.1")), Tasks::new(lifeline));
-        let (routes, executor) = (routes(service), tasks.clone());
-        self.listener
-            .serve(&tasks, tls, move |socket| serve_connection(socket, executor.clone(), routes.clone()))
-            .await;
+        let (routes, executor) = (routes(Arc::clone(&service), self.more_routes), tasks.clone());
+        let serve = move |socket| {
+            let (serving, service) = (serve_connection(socket, executor.clone(), routes.clone()), Arc::clone(&service));
+            async move { service.meters.http.count_connection(serving).await }
+        };
+        self.listener.serve(&tasks, tls, serve).await;
     }
 }
 
@@ -83,13 +102,14 @@ async fn serve_connection(socket: Socket, tasks: Tasks, routes: Router) {
     connection::serve(socket, http, routes).await;
 }
 
-fn routes(service: Arc<Service>) -> Router {
+fn routes(service: Arc<Service>, more: Router) -> Router {
     let (document, has_tokens) = (Arc::new(OnceLock::<Bytes>::new()), service.options.tokens.is_some());
     let document =
         async move || reply::json(document.get_or_init(|| openapi::document(has_tokens).to_string().into()).clone());
+    let live = async |service: State<Arc<Service>>| service.liveness().map(|()| reply::json(r#"{"status":"live"}"#));
     let ready = async |service: State<Arc<Service>>| service.readiness().map(|()| reply::json(r#"{"status":"ready"}"#));
     let mut routes = Router::new()
-        .route("/health/live", get(async || reply::json(r#"{"status":"live"}"#)))
+        .route("/health/live", get(live))
         .route("/health/ready", get(ready))
         .route("/openapi.json", get(document));
     for operation in Operation::all() {
@@ -100,10 +120,16 @@ fn routes(service: Arc<Service>) -> Router {
     }
     let wrong_verb = "this path does not take that method; the `Allow` header names those that it does";
     routes
+        .with_state(Arc::clone(&service))
+        .merge(more)
         .method_not_allowed_fallback(async move || ApiError::new(ErrorCode::MethodNotAllowed, wrong_verb))
         .fallback(async || ApiError::new(ErrorCode::NotFound, "there is no such path; /openapi.json lists them all"))
-        .layer(middleware::from_fn_with_state(Arc::clone(&service), guard))
-        .with_state(service)
+        .layer(middleware::from_fn_with_state(service, guard))
+}
+
+async fn require_read(service: State<Arc<Service>>, request: Request, next: middleware::Next) -> Result<Response> {
+    access::admit(service.options.tokens.as_ref(), request.headers(), request.uri().query())?.require(Scope::Read)?;
+    Ok(next.run(request).await)
 }
 
 /// What holds for every path, so that no later one can forget it.
@@ -131,6 +157,7 @@ impl Operation {
         request: Request,
     ) -> Result<Response> {
         let (head, body) = request.into_parts();
+        service.meters.api_calls.add(1);
         access::admit(service.options.tokens.as_ref(), &head.headers, head.uri.query())?.require(self.route.scope)?;
         let path = path.map_err(|_| ApiError::invalid("the path is not UTF-8; check its percent signs"))?;
         let Asked { mut message, sdk_format } = parameters::read(&self, &path, &head)?;

@@ -76,6 +76,13 @@ impl Service {
     }
 }
 
+impl Subscribers {
+    /// What waits for all clients together, as it is charged to their queues.
+    pub(crate) fn unread_bytes(&self) -> usize {
+        self.0.lock().connections.values().map(|it| QUEUE_BYTES as usize - it.room.available_permits()).sum()
+    }
+}
+
 impl Client {
     /// The number of this connection, counted from 0.
     pub(crate) fn serial(&self) -> u64 {
@@ -84,6 +91,7 @@ impl Client {
 
     /// Takes any request. A subscription takes effect at once; other calls when they are awaited.
     pub(crate) fn prepare(&self, request: RequestPayload) -> Call {
+        self.service.meters.kaspad_calls.add(1);
         let (turn, call) = (self.pace.lock().turn(), self.route(request));
         turn.then(|()| call).boxed()
     }

@@ -15,7 +15,7 @@ use tokio::task::JoinSet;
 use tokio::time::{Instant, sleep_until, timeout};
 
 use super::admission::Seat;
-use super::{Admission, Door, Socket};
+use super::{Admission, Door, Socket, Usher};
 use crate::actor::{Event, Hub};
 use crate::pool::Id;
 use crate::protocol::{Lines, Refusal, Request, is_http};
@@ -37,7 +37,13 @@ const HTTP_ANSWER: &str = "HTTP/1.1 400 Bad Request\r\nContent-Type: text/plain\
     This port speaks stratum, not HTTP. Give it to a miner as stratum+tcp://HOST:PORT.\n";
 
 /// Serves one stratum port. Dropping the future closes its connections.
-pub(crate) async fn serve_miners(listener: TcpListener, port: usize, admission: Admission, hub: Addr<Hub>) {
+pub(crate) async fn serve_miners(
+    listener: TcpListener,
+    port: usize,
+    admission: Admission,
+    usher: Usher,
+    hub: Addr<Hub>,
+) {
     let (mut door, mut connections, mut is_refusing) = (Door::new(listener), JoinSet::new(), false);
     loop {
         let (stream, peer) = tokio::select! {
@@ -47,7 +53,14 @@ pub(crate) async fn serve_miners(listener: TcpListener, port: usize, admission: 
         let seat = admission.admit(peer.ip());
         let was_refusing = std::mem::replace(&mut is_refusing, seat.is_err());
         match seat {
-            Ok(seat) => drop(connections.spawn_local(serve(stream, peer, port, seat, hub.clone()))),
+            Ok(seat) => {
+                let (admitted, hub) = (usher.admit(stream), hub.clone());
+                connections.spawn_local(async move {
+                    if let Some(stream) = admitted.await {
+                        serve(stream, peer, port, seat, hub).await;
+                    }
+                });
+            }
             Err(reason) => {
                 if !was_refusing {
                     tracing::warn!("refusing {peer}: {reason}");

@@ -3,6 +3,7 @@
 mod admission;
 mod connection;
 mod socket;
+mod usher;
 
 use std::io;
 use std::net::SocketAddr;
@@ -14,6 +15,7 @@ use tokio::time::{Instant, sleep_until};
 pub(crate) use self::admission::Admission;
 pub(crate) use self::connection::serve_miners;
 pub(crate) use self::socket::{Socket, Sockets};
+pub(crate) use self::usher::Usher;
 
 /// A whole farm reconnects at once when the bridge restarts.
 const PENDING_CONNECTIONS: u32 = 4096;

@@ -2,6 +2,7 @@
 
 mod json;
 mod metrics;
+mod overview;
 mod page;
 mod table;
 #[cfg(test)]
@@ -12,6 +13,7 @@ use std::time::Duration;
 
 pub(crate) use self::json::{config, stats, status};
 pub(crate) use self::metrics::metrics;
+pub use self::overview::{Observer, Overview};
 pub(crate) use self::page::page;
 pub(crate) use self::table::table;
 use crate::Config;

@@ -8,7 +8,7 @@ pub(crate) mod frames;
 use std::convert::Infallible;
 use std::io;
 use std::net::{Ipv4Addr, SocketAddr};
-use std::sync::OnceLock;
+use std::sync::{Arc, OnceLock};
 use std::time::Duration;
 
 use bytes::{BufMut, Bytes};
@@ -34,6 +34,7 @@ use super::listener::Listener;
 use super::route::{self, Found};
 use super::slots::{Slot, Slots};
 use super::{Channel, Connection, Link, LinkError, MessageLimit, SeedAnswer};
+use crate::usher::{self, Clue, Usher};
 use crate::{AddressBook, Outbox};
 
 const PROTOCOL: &str = "kaspa";
@@ -58,6 +59,7 @@ pub struct KaspadLink {
     proxy: Option<SocketAddr>,
     name_server: Option<SocketAddr>,
     bans: OnceLock<AddressBook>,
+    usher: Option<Arc<dyn Usher>>,
     /// With the most connections that it may have open.
     listener: Mutex<Option<(Listener, usize)>>,
 }
@@ -65,7 +67,8 @@ pub struct KaspadLink {
 impl KaspadLink {
     /// A link that only dials. A message over `max_message_bytes`, also after unpacking, ends its connection.
     pub fn new(max_message_bytes: usize) -> Self {
-        Self { max_message_bytes, proxy: None, name_server: None, bans: OnceLock::new(), listener: Mutex::new(None) }
+        let (proxy, name_server, bans, usher, listener) = Default::default();
+        Self { max_message_bytes, proxy, name_server, bans, usher, listener }
     }
 
     /// Dials through this SOCKS5 proxy, and leaves names to it as well.
@@ -88,6 +91,13 @@ impl KaspadLink {
         Ok(Self { listener: Mutex::new(Some((listener, max_connections))), ..self })
     }
 
+    /// Has this usher look at each client of the port first.
+    #[doc(hidden)]
+    #[must_use]
+    pub fn usher(self, usher: Option<Arc<dyn Usher>>) -> Self {
+        Self { usher, ..self }
+    }
+
     /// The bound address, until the link is started.
     pub fn local_address(&self) -> Option<SocketAddr> {
         Some(self.listener.lock().as_ref()?.0.address())
@@ -106,10 +116,11 @@ impl Link for KaspadLink {
         let Some((listener, max_connections)) = self.listener.lock().take() else {
             return futures::stream::pending().boxed();
         };
-        let (slots, max_message_bytes) = (Slots::new(max_connections), self.max_message_bytes);
+        let (slots, max_message_bytes, usher) =
+            (Slots::new(max_connections), self.max_message_bytes, self.usher.clone());
         let calls = listener.sockets(self.bans.get().cloned()).map(move |(socket, address)| {
-            let slot = slots.take(address.ip());
-            async move { accept(socket, address, slot?, max_message_bytes).await }
+            let (slot, usher) = (slots.take(address.ip()), usher.clone());
+            async move { accept(socket, address, slot?, max_message_bytes, usher).await }
         });
         // The slots are the bound; this only has to be no tighter.
         calls.buffer_unordered(usize::MAX).filter_map(std::future::ready).boxed()
@@ -165,12 +176,21 @@ async fn call(socket: TcpStream, address: SocketAddr, max_message_bytes: usize) 
     Ok(connection_of(address, response.into_body(), outbox, max_message_bytes, (open, requests)))
 }
 
-async fn accept(socket: TcpStream, address: SocketAddr, slot: Slot, max_message_bytes: usize) -> Option<Connection> {
+async fn accept(
+    socket: TcpStream,
+    address: SocketAddr,
+    slot: Slot,
+    max_message_bytes: usize,
+    usher: Option<Arc<dyn Usher>>,
+) -> Option<Connection> {
+    let socket = usher::admit(usher.clone(), socket).await?;
     socket.set_nodelay(true).ok()?;
     let (called, call) = oneshot::channel();
     let called = Mutex::new(Some(called));
     let service = hyper::service::service_fn(move |request| {
-        std::future::ready(Ok::<_, Infallible>(answer(request, &called).unwrap_or_else(Status::into_http)))
+        let answer =
+            check_method(request.uri().path(), usher.as_deref(), address).and_then(|()| answer(request, &called));
+        std::future::ready(Ok::<_, Infallible>(answer.unwrap_or_else(Status::into_http)))
     });
     let (tasks, open) = Tasks::new();
     let mut http = hyper::server::conn::http2::Builder::new(tasks.clone());
@@ -182,14 +202,19 @@ async fn accept(socket: TcpStream, address: SocketAddr, slot: Slot, max_message_
     Some(connection_of(address, incoming, outbox, max_message_bytes, open))
 }
 
+fn check_method(path: &str, usher: Option<&dyn Usher>, from: SocketAddr) -> Result<(), Status> {
+    if path == METHOD {
+        return Ok(());
+    }
+    let hint = usher.and_then(|usher| usher.redirect(Clue::Call(path), Some(from)));
+    Err(Status::unimplemented(hint.as_deref().unwrap_or("this port speaks Kaspa's peer protocol")))
+}
+
 /// Hands the first call of a connection to whoever waits for it.
 fn answer(
     request: Request<Incoming>,
     called: &Mutex<Option<oneshot::Sender<(Incoming, Outbox)>>>,
 ) -> Result<Response<Body>, Status> {
-    if request.uri().path() != METHOD {
-        return Err(Status::unimplemented("this port speaks Kaspa's peer protocol"));
-    }
     let (outbox, outgoing) = Outbox::new();
     let taken = called.lock().take().and_then(|called| called.send((request.into_body(), outbox)).ok());
     taken.ok_or_else(|| Status::resource_exhausted("a connection carries one call"))?;

@@ -34,6 +34,7 @@ use super::slots::Slots;
 use crate::discovery::DiscoveryServer;
 use crate::peer::roster::Roster;
 use crate::protocol::Offer;
+use crate::usher::{self, Usher};
 use crate::{AddressBook, Connection, Identity, LinkError, NativeAddress};
 
 /// Inbound connections that are not yet peers, or are being turned away.
@@ -52,6 +53,7 @@ pub struct NativeLink {
     proxy: Option<SocketAddr>,
     listener: Option<Listener>,
     max_inbound: usize,
+    usher: Option<Arc<dyn Usher>>,
 }
 
 impl Default for NativeLink {
@@ -65,6 +67,7 @@ impl Default for NativeLink {
             proxy: None,
             listener: None,
             max_inbound: 0,
+            usher: None,
         }
     }
 }
@@ -101,7 +104,15 @@ impl NativeLink {
         Self { target_peers, ..self }
     }
 
-    pub(crate) fn local_address(&self) -> Option<SocketAddr> {
+    /// Has this usher look at each client of the port first.
+    #[doc(hidden)]
+    pub fn usher(self, usher: Option<Arc<dyn Usher>>) -> Self {
+        Self { usher, ..self }
+    }
+
+    /// The bound TCP address.
+    #[doc(hidden)]
+    pub fn local_address(&self) -> Option<SocketAddr> {
         self.listener.as_ref().map(Listener::address)
     }
 
@@ -136,10 +147,11 @@ impl NativeLink {
         let Some(listener) = self.listener else { return futures::stream::pending().boxed() };
         let setups = Slots::new(MAX_SETUPS);
         let connections = listener.sockets(Some(bans)).map(move |(socket, address)| {
-            let (endpoint, slot) = (Arc::clone(&endpoint), setups.take(address.ip()));
+            let (endpoint, slot, usher) = (Arc::clone(&endpoint), setups.take(address.ip()), self.usher.clone());
             async move {
+                let (_place, socket) = (slot?, usher::admit(usher, socket).await?);
                 socket.set_nodelay(true).ok()?;
-                let connection = endpoint.connect(socket.compat(), address, Role::Listener { _place: slot? }).await;
+                let connection = endpoint.connect(socket.compat(), address, Role::Listener { _place }).await;
                 connection.inspect_err(|error| tracing::debug!("turned away {address}: {error}")).ok()
             }
         });

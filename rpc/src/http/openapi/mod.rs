@@ -29,7 +29,10 @@ pub(super) fn document(has_tokens: bool) -> Value {
         paths.insert(operation.route.path.to_owned(), json!({ verb: operation.describe(&mut components, has_tokens) }));
     }
     let unready = [ErrorCode::Unavailable, ErrorCode::IndexCatchingUp, ErrorCode::IndexFailed];
-    paths.insert("/health/live".into(), probe("IsLive", "Answers as long as the node runs.", &[]));
+    paths.insert(
+        "/health/live".into(),
+        probe("IsLive", "Fails only if the node is stuck and should be restarted.", &[ErrorCode::Unavailable]),
+    );
     paths.insert(
         "/health/ready".into(),
         probe("IsReady", "Tells whether the node is synced and its indexes are ready.", &unready),
