@@ -18,19 +18,23 @@ LISTENERS = ["listen", "rpclisten", "rpclisten-borsh", "rpclisten-json", "http",
 PATIENCE_SECONDS = 120
 
 
+def await_match(process: subprocess.Popen[bytes], log: Path, pattern: str) -> str:
+    """The first group of the pattern, once the log of the process has it."""
+    deadline = time.monotonic() + PATIENCE_SECONDS
+    while not (match := re.search(pattern + r"\s", log.read_text())):
+        assert process.poll() is None, log.read_text()
+        assert time.monotonic() < deadline, f"the log never had {pattern}"
+        time.sleep(0.05)
+    return match[1]
+
+
 @dataclass
 class Node:
     process: subprocess.Popen[bytes]
     log: Path
 
     def logged(self, pattern: str) -> str:
-        """The first group of the pattern, once the log has it."""
-        deadline = time.monotonic() + PATIENCE_SECONDS
-        while not (match := re.search(pattern + r"\s", self.log.read_text())):
-            assert self.process.poll() is None, self.log.read_text()
-            assert time.monotonic() < deadline, f"the log never had {pattern}"
-            time.sleep(0.05)
-        return match[1]
+        return await_match(self.process, self.log, pattern)
 
     def port_for(self, clients: str) -> str:
         return self.logged(rf"{clients}.* can connect to \S*?(127\.0\.0\.1:\d+)\S*")
