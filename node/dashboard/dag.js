@@ -13,6 +13,8 @@ const ROW_PX = 42
 const RADIUS_PX = COLUMN_PX / 5.5
 const MARGIN_PX = 1.5 * COLUMN_PX
 const GLIDE_MS = 1150
+/** Between frames, which makes about 30 a second: the page may stay open all day. */
+const REST_MS = 20
 const COLOUR_NAMES = { chain: 'in the selected chain', blue: 'blue', red: 'red', unmerged: 'not merged yet' }
 
 const canvas = /** @type {HTMLCanvasElement} */ (byId('dag'))
@@ -117,7 +119,7 @@ function draw() {
   )
   drawEdges(chosen ? [chosen] : [], (block) => block.parents, palette.text, 1.5)
   for (const block of blocks) drawBlock(block, at(block), radius)
-  if (performance.now() < glide.startMs + GLIDE_MS && glide.from !== glide.to) redraw()
+  if (performance.now() < glide.startMs + GLIDE_MS && glide.from !== glide.to) setTimeout(redraw, REST_MS)
 }
 
 /** @param {{ x: number, y: number }} from @param {{ x: number, y: number }} to */

@@ -79,19 +79,14 @@ function tiles(status, feed, rates) {
   /** @param {string} title @param {string} value @param {string} note @param {Child} more */
   const tile = (title, value, note, more) =>
     el('div', { class: 'card tile' }, el('h2', {}, title), el('strong', {}, value), el('small', {}, note), more)
-  /** @param {string} title @param {number[]} series @param {number} total */
-  const perSecond = (title, series, total) =>
-    tile(
-      title,
-      series.length > 0 ? rate(series[series.length - 1]) : '…',
-      `${whole(total)} since the start`,
-      chart(series),
-    )
+  /** @param {string} title @param {number[]} series @param {string} note */
+  const perSecond = (title, series, note) =>
+    tile(title, series.length > 0 ? rate(series[series.length - 1]) : '…', note, chart(series))
   const top = el('small', {}, `${count(feed.tips, 'tip')}, difficulty ${scaled(feed.difficulty, '')}`)
   return [
     tile('DAA score', whole(status.virtualDaaScore), `Blue score ${whole(status.sinkBlueScore)}`, top),
-    perSecond('Blocks/s', rates.blocks, feed.totals.blocks),
-    perSecond('Transactions/s', rates.transactions, feed.totals.transactions),
+    perSecond('Blocks/s', rates.blocks, `${whole(feed.totals.blocks)} since the start`),
+    perSecond('Transactions/s', rates.transactions, 'in blocks, with repeats'),
     tile('Mempool', whole(feed.mempool.transactions), 'waiting for a block', chart(rates.mempool)),
   ]
 }

@@ -94,7 +94,11 @@ fn dag(monitor: &Monitor, out: &mut Exposition) {
     out.add("ghostloom_dag_blocks_total", "Bodies accepted.", totals.bodies);
     out.add("ghostloom_dag_chain_blocks_total", "Blocks that passed the chain rules.", totals.chain_blocks);
     let payments = totals.transactions.saturating_sub(totals.bodies);
-    out.add("ghostloom_dag_transactions_total", "Transactions in accepted bodies, without coinbases.", payments);
+    out.add(
+        "ghostloom_dag_transactions_total",
+        "Transactions in bodies, with repeats and without coinbases.",
+        payments,
+    );
     let stages = load.stages.map(|(name, spent)| ([name], spent));
     out.add_each("ghostloom_dag_stage_seconds_total", "Time spent in each stage of a block's way.", ["stage"], stages);
     out.add("ghostloom_dag_job_age_seconds", "How long the writer has been at its present job.", load.job_age);
