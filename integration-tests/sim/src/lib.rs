@@ -34,6 +34,7 @@ mod drawing;
 mod event;
 mod fabric;
 mod failure;
+mod judge;
 mod load;
 mod member;
 mod network;

@@ -100,3 +100,24 @@ fn a_hang_up_is_counted_at_once() {
     });
     assert_eq!(report.unwrap().dropped_connections, 1);
 }
+
+/// The failure of a mesh in which node 0 bans node 1.
+fn failure_after_a_ban(nodes: usize) -> String {
+    let failure = Scenario::new(nodes).topology(Topology::Mesh).run(async |network| {
+        let (peers, id) = (network.node(0).kaspa().peers(), network.node(1).kaspa().node_id());
+        let ip = peers.iter().find(|peer| peer.node_id == id).unwrap().info.address.ip();
+        Ok(network.node(0).peers().ban(ip).await?)
+    });
+    failure.unwrap_err().to_string()
+}
+
+#[test]
+fn a_ban_of_an_honest_node_is_found_though_all_agree() {
+    assert_eq!(failure_after_a_ban(3), "node 0: it has banned the honest node 1");
+}
+
+#[test]
+fn one_sink_is_not_enough_if_no_block_gets_through() {
+    let failure = failure_after_a_ban(2);
+    assert!(failure.contains("of node 0 does not reach every node"), "{failure}");
+}

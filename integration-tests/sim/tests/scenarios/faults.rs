@@ -33,6 +33,40 @@ fn a_block_takes_three_trips_over_each_line() {
 }
 
 #[test]
+fn a_changed_line_has_its_new_delay_both_ways() {
+    let scenario = Scenario::new(3).topology(Topology::Line).line(Line::new(Duration::from_millis(100)));
+    let report = scenario.run(async |network| {
+        let line = Line::new(Duration::from_millis(200));
+        for (a, b) in [(0, 2), (0, 3)] {
+            assert_eq!(
+                network.set_line(a, b, line).unwrap_err().to_string(),
+                format!("nodes {a} and {b} have no line")
+            );
+        }
+        Ok(network.set_line(2, 1, line)?)
+    });
+    // The closing checks send a block from each end: 303 and 906 ms one way, 603 and 906 ms the other.
+    let report = report.unwrap();
+    assert_eq!([report.median_delay, report.slow_delay].map(|delay| delay.as_millis()), [603, 906]);
+}
+
+#[test]
+fn jitter_spreads_the_delays_within_its_bound() {
+    let mut line = Line::new(Duration::from_millis(100));
+    line.jitter = Duration::from_millis(50);
+    let report = Scenario::new(2).line(line).run(async |network| {
+        for _ in 0..8 {
+            network.mine(0).await?;
+            network.agree().await?;
+        }
+        Ok(())
+    });
+    let report = report.unwrap();
+    let [median_ms, slow_ms] = [report.median_delay, report.slow_delay].map(|delay| delay.as_millis());
+    assert!(303 < median_ms && median_ms < slow_ms && slow_ms <= 303 + 3 * 50, "{report}");
+}
+
+#[test]
 fn slow_lines_turn_blocks_red() {
     let scenario = Scenario::new(4).topology(Topology::Ring).params(|params| params.blockrate.ghostdag_k = 2);
     let [near, far] =
@@ -78,12 +112,16 @@ fn a_killed_node_learns_of_a_payment_when_it_is_back() {
 fn a_script_runs_on_sockets_too() {
     let text = r#"
         nodes = 3
-        sockets = true
         delay = "10ms"
         duration = "3s"
         misbehaving = ["lying"]
         events = ["500ms partition 0", "1s heal", "1500ms restart 2"]
     "#;
-    let report = Script::from_toml(text).unwrap().play(|_| {}).unwrap();
+    let mut script = Script::from_toml(text).unwrap();
+    script.scenario = script.scenario.on_sockets().settings(|_, settings| {
+        assert!(settings.native.listen.is_some_and(|address| address.ip().is_loopback()));
+    });
+    assert_eq!(script.to_string(), Script::from_toml(&format!("{text}sockets = true")).unwrap().to_string());
+    let report = script.play(|_| {}).unwrap();
     assert!(report.merged_blocks > 10 && report.bytes > 0, "{report}");
 }

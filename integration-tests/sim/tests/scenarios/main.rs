@@ -3,3 +3,4 @@
 
 mod checks;
 mod faults;
+mod rogues;
