@@ -1,7 +1,7 @@
 //! Each kind of file means the same however it was saved, and a fault in it is named with its line.
 #![expect(clippy::unwrap_used, reason = "a test fails by panicking")]
 
-use std::ffi::OsString;
+use std::ffi::{OsStr, OsString};
 use std::fmt::Debug;
 use std::fs::{self, File};
 use std::net::SocketAddr;
@@ -111,6 +111,32 @@ fn the_file_of_the_bridge() {
         ["/srv/数据", r#""C:\new""#, "line 3: block_log must be a path with no control characters"],
     ];
     assert_faults(text, read, &cases);
+}
+
+#[test]
+fn a_scenario() {
+    let text = "# Zoë's\nnodes = 12\nevents = [\n    '1s kill 3',\n    \"2s restart 3\",\n]\n";
+    let print = |words: &[&OsStr]| {
+        let mut command = Command::new(env!("CARGO_BIN_EXE_ghostloom"));
+        let output = command.env_clear().args(["sim", "--print"]).args(words).output().unwrap();
+        let [printed, said] = [output.stdout, output.stderr].map(|bytes| String::from_utf8(bytes).unwrap());
+        if output.status.success() { Ok(printed) } else { Err(said) }
+    };
+    let read = |path: &Path| print(&[path.as_os_str()]);
+    let flags = ["--nodes=12", "--event=1s kill 3", "--event=2s restart 3"].map(OsStr::new);
+    assert_eq!(however_saved(text, read).unwrap(), print(&flags).unwrap());
+    let cases = [
+        ["nodes", "nodez", "line 2, key nodez: unknown key; the nearest is nodes"],
+        ["12", "1.200", "line 2, key nodes: expected a string, a whole decimal number"],
+        ["12", "12\nnodes = 13", "line 3: duplicate key"],
+        ["restart", "restrat", "line 5, key events: unknown event \"restrat\"; the nearest is restart"],
+    ];
+    for [old, new, expected] in cases {
+        // A fault of syntax ends with a quotation of its line, trailing spaces and all.
+        let cause = |path: &Path| read(path).unwrap_err().split(": \"nodes").next().unwrap().to_owned();
+        let said = however_saved(&text.replacen(old, new, 1), cause);
+        assert!(said.contains(expected), "{new}: {said}");
+    }
 }
 
 #[tokio::test(flavor = "multi_thread")]

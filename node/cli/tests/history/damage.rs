@@ -2,11 +2,15 @@
 
 use std::error::Error;
 use std::fs;
+use std::io::{self, ErrorKind};
 use std::path::{Path, PathBuf};
 use std::process::Command;
 
-use ghostloom::Node;
+use clap::Parser;
+use ghostloom::config::Args;
 use ghostloom::dag::back_up;
+use ghostloom::types::{Address, Hash, Network};
+use ghostloom::{Node, Settings};
 
 use crate::site::{Site, fails, mine, succeeds};
 
@@ -158,4 +162,81 @@ fn a_full_disk_stops_an_import_with_the_remedy_and_loses_nothing() {
         sound.iter().filter(|line| line.contains(&format!("sound up to sink {}", site.state("source").0))).count(),
         5
     );
+}
+
+#[test]
+#[ignore = "it needs a mount namespace"]
+fn a_full_disk_stops_a_running_node_with_the_remedy_and_loses_nothing() {
+    const DISK: &str = "GHOSTLOOM_TEST_SMALL_DISK";
+    if let Some(disk) = std::env::var_os(DISK) {
+        return fill_the_disk_under_a_node(Path::new(&disk));
+    }
+    // The test runs itself again, where the small disk can be seen.
+    let (disk, name) = (tempfile::tempdir().unwrap(), std::thread::current().name().unwrap().to_owned());
+    let steps = format!(r#"mount -t tmpfs -o size=128m tmpfs "${DISK}" && exec "$0" --ignored --exact {name}"#);
+    let mut command = Command::new("unshare");
+    command.args(["--map-root-user", "--mount", "sh", "-c", &steps]).arg(std::env::current_exe().unwrap());
+    let output = command.env(DISK, disk.path()).output().unwrap();
+    let said = String::from_utf8_lossy(&output.stdout) + String::from_utf8_lossy(&output.stderr);
+    assert!(output.status.success() && said.contains(" 1 passed"), "{said}");
+}
+
+#[tokio::main]
+async fn fill_the_disk_under_a_node(disk: &Path) {
+    let (appdir, mut acknowledged) = (disk.join("node"), Vec::new());
+    // The space that is left decides which write is the first to fail.
+    for spare_kib in [0, 4, 16, 48, 96] {
+        let node = Node::builder().start(with_all_indexes(&appdir)).await.unwrap();
+        for _ in 0..5 {
+            acknowledged.push(add_block(&node).await.unwrap());
+        }
+        let mut ballast = fs::File::create(disk.join("ballast")).unwrap();
+        assert_eq!(io::copy(&mut io::repeat(0), &mut ballast).unwrap_err().kind(), ErrorKind::StorageFull);
+        ballast.set_len(ballast.metadata().unwrap().len() - spare_kib * 1024).unwrap();
+        while let Some(block) = add_block(&node).await {
+            acknowledged.push(block);
+            assert!(acknowledged.len() < 50_000, "{spare_kib} KiB: the node never finds the disk full");
+        }
+        node.stopping().await;
+        let fault = node.stop().await.unwrap_err().to_string();
+        for part in ["No space left on device", "free some space and start again"] {
+            assert!(fault.contains(part), "{spare_kib} KiB: {fault}");
+        }
+
+        ballast.set_len(0).unwrap();
+        let node = Node::builder().start(with_all_indexes(&appdir)).await.unwrap();
+        let is_lost = |block: &&Hash| node.dag().snapshot().transactions(block).is_err();
+        assert_eq!(acknowledged.iter().find(is_lost), None, "{spare_kib} KiB");
+        node.indexes().caught_up().await.unwrap();
+        node.stop().await.unwrap();
+        let mut verify = Command::new(env!("CARGO_BIN_EXE_ghostloom"));
+        verify.env_clear().args(["db", "verify", "--simnet", "--appdir"]).arg(&appdir);
+        succeeds(verify, "sompi; utxoindex, txindex, addrindex");
+    }
+}
+
+/// Those of a node on simnet that listens nowhere and looks for nobody.
+fn with_all_indexes(appdir: &Path) -> Settings {
+    #[derive(Parser)]
+    struct Cli {
+        #[command(flatten)]
+        node: Args,
+    }
+    let words = "node --simnet --nodnsseed --disable-upnp --utxoindex --txindex --addrindex --acceptanceindex --appdir";
+    let cli = Cli::parse_from(words.split(' ').chain(appdir.to_str()));
+    let mut settings = cli.node.resolve([("HOME".into(), appdir.into())]).unwrap().settings;
+    (settings.rpc.listen, settings.p2p.listen, settings.native.listen) = (None, None, None);
+    (settings.p2p.target_peers, settings.native.target_peers) = (0, 0);
+    // RocksDB reserves a write buffer's worth of disk for its log, which would otherwise last for thousands of blocks.
+    settings.store.ram_scale = 0.001;
+    settings
+}
+
+/// The hash of a new block, if the node acknowledges it.
+async fn add_block(node: &Node) -> Option<Hash> {
+    let miner = Address::for_redeem_script(Network::Simnet, &[]).to_script();
+    let time_ms = 1_700_000_000_000 + node.dag().snapshot().state().virtual_daa_score * 100;
+    let block = node.dag().snapshot().template(miner, Vec::new(), time_ms).unwrap();
+    let hash = block.header.hash();
+    node.dag().add_block(block).await.ok().map(|_| hash)
 }
