@@ -7,7 +7,7 @@
 pub(crate) mod address;
 mod control;
 mod endpoint;
-mod gather;
+pub(crate) mod gather;
 pub(crate) mod gossip;
 pub(crate) mod identity;
 mod lane;

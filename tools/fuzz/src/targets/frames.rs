@@ -1,4 +1,4 @@
-//! All that cuts a stream into messages: checked frames, RLP frames, gRPC's, and a subprotocol's header.
+//! All that cuts a stream into messages: checked frames, RLP frames, gRPC's, Yamux's, and a subprotocol's header.
 
 use std::io::Read;
 
@@ -16,6 +16,8 @@ use super::input_for;
 use crate::messages;
 
 const MAX_BYTES: usize = 4096;
+/// Well within a window, past which joining frames changes the moment at which Yamux hangs up.
+const MAX_YAMUX_BYTES: usize = 32 << 10;
 
 pub(crate) fn run(input: &[u8]) -> bool {
     match input {
@@ -31,6 +33,11 @@ pub(crate) fn run(input: &[u8]) -> bool {
         [3, message @ ..] => ghostloom_protocols::fuzzing::rewrite_header(message)
             .inspect(|rewritten| assert_eq!(rewritten, message))
             .is_some(),
+        [4, chunk_bytes @ 1..=255, frames @ ..] if frames.len() <= MAX_YAMUX_BYTES => {
+            let [joined, plain] = ghostloom_p2p::fuzzing::yamux_streams(frames, usize::from(*chunk_bytes));
+            assert_eq!(joined, plain);
+            !joined.is_empty()
+        }
         _ => false,
     }
 }
@@ -88,5 +95,19 @@ pub(crate) fn seeds() -> BoxedStrategy<Vec<u8>> {
     });
     let header = (prop::sample::select(vec![0, 1, 2, 4, 5, 6]), vec(any::<u8>(), 30..40))
         .prop_map(|(flags, rest)| input_for(3, input_for(flags, rest)));
-    prop_oneof![checked, rlp, grpc, header].boxed()
+    prop_oneof![checked, rlp, grpc, header, yamux_seeds()].boxed()
+}
+
+/// Two streams are opened, and get frames on both sides of the length from which none is joined.
+fn yamux_seeds() -> impl Strategy<Value = Vec<u8>> {
+    let frame = |flags: u8, stream_id: u8, len: u16| {
+        let header = [0, 0, 0, flags, 0, 0, 0, stream_id, 0, 0].into_iter().chain(len.to_be_bytes());
+        header.chain((0..=250).cycle().take(len.into()))
+    };
+    let flags = prop::sample::select(vec![0, 0, 0, 2, 4, 8]);
+    let frames = vec((flags, prop::sample::select(vec![1, 1, 3]), prop_oneof![0..20_u16, 4090..4100_u16]), 1..6);
+    frames.prop_map(move |frames| {
+        let frames = [(1, 1, 0), (1, 3, 5)].into_iter().chain(frames);
+        [4, 199].into_iter().chain(frames.flat_map(|(flags, stream_id, len)| frame(flags, stream_id, len))).collect()
+    })
 }

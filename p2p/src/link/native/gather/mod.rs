@@ -31,7 +31,7 @@ const SYN_OR_RST: u16 = 1 | 8;
 
 /// The tails of the streams of one connection, by their ids.
 #[derive(Clone, Default)]
-pub(super) struct Tails(Arc<Mutex<BTreeMap<u32, Weak<Mutex<Tail>>>>>);
+pub(crate) struct Tails(Arc<Mutex<BTreeMap<u32, Weak<Mutex<Tail>>>>>);
 
 /// The bytes of a stream that follow all those that Yamux has been given.
 #[derive(Default)]
@@ -44,13 +44,13 @@ struct Tail {
 }
 
 /// A stream of Yamux, with its tail.
-pub(super) struct Stream {
+pub(crate) struct Stream {
     inner: yamux::Stream,
     tail: Arc<Mutex<Tail>>,
 }
 
 /// The socket under Yamux. It reads no further than the frame that Yamux is asking for.
-pub(super) struct Gathering<S> {
+pub(crate) struct Gathering<S> {
     socket: S,
     tails: Tails,
     /// Room for a header, and for the payload if that is short.
@@ -72,7 +72,7 @@ struct Header {
 
 impl Tails {
     /// Must be called before the connection is polled again, or the stream's short frames are lost.
-    pub(super) fn adopt(&self, inner: yamux::Stream) -> Stream {
+    pub(crate) fn adopt(&self, inner: yamux::Stream) -> Stream {
         let (tail, mut tails) = (Arc::default(), self.0.lock());
         tails.retain(|_, tail| tail.strong_count() > 0);
         tails.insert(inner.id().val(), Arc::downgrade(&tail));
@@ -104,7 +104,7 @@ impl Header {
 }
 
 impl<S> Gathering<S> {
-    pub(super) fn new(socket: S, tails: Tails) -> Self {
+    pub(crate) fn new(socket: S, tails: Tails) -> Self {
         Self { socket, tails, arriving: Vec::new(), arrived: 0, prepared: VecDeque::new(), passing: 0 }
     }
 
