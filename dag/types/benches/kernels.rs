@@ -14,6 +14,11 @@ fn muhash(criterion: &mut Criterion) {
     criterion.bench_function("muhash/portable product", |bench| {
         bench.iter(|| kernels::portable_product(black_box(&a), black_box(&b)));
     });
+    let seeds = [Hash::from_bytes([42; 32]); 16];
+    criterion.bench_function("muhash/16 streams", |bench| bench.iter(|| kernels::streams(black_box(&seeds))));
+    criterion.bench_function("muhash/16 portable streams", |bench| {
+        bench.iter(|| black_box(&seeds).each_ref().map(kernels::portable_stream));
+    });
     let script_public_key = ScriptPublicKey::new(0, &[7; 34]);
     let entry = UtxoEntry { amount: 1, script_public_key, daa_score: 2, is_coinbase: false, covenant_id: None };
     let mut set = MuHash::default();

@@ -58,6 +58,7 @@ pub use work::Work;
 #[doc(hidden)]
 pub mod kernels {
     pub use crate::muhash::field::{portable_product, product};
+    pub use crate::muhash::streams::{portable_stream, streams};
     pub use crate::pow::matrix::{Matrix, eliminate, last_pivot};
 }
 

@@ -10,7 +10,7 @@ use crate::hex;
 /// A script with its version. Only version 0 has a meaning; anyone can spend the others.
 ///
 /// The serde form is one hex string: the version as two big-endian bytes, then the script.
-#[derive(Clone, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[derive(Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct ScriptPublicKey {
     version: u16,
     /// Every standard script fits without an allocation.
@@ -60,6 +60,13 @@ impl ScriptPublicKey {
             (0, [0xaa, 0x20, hash @ .., 0x87]) if hash.len() == 32 => (ScriptClass::ScriptHash, hash),
             _ => (ScriptClass::NonStandard, &[]),
         }
+    }
+}
+
+/// A derived clone would copy the script a byte at a time.
+impl Clone for ScriptPublicKey {
+    fn clone(&self) -> Self {
+        Self::new(self.version, &self.script)
     }
 }
 

@@ -6,11 +6,10 @@
 pub(crate) mod field;
 #[cfg(target_arch = "x86_64")]
 mod ifma;
-
-use chacha20::ChaCha20;
-use chacha20::cipher::{KeyIvInit, StreamCipher};
+pub(crate) mod streams;
 
 use self::field::{LIMBS, PRIME, U3072, multiply, reduce};
+use self::streams::{LANES, portable_stream, streams};
 use crate::hashers::{Blake2b, Preimage};
 use crate::tx::{put_outpoint, put_script};
 use crate::{Hash, Outpoint, UtxoEntry};
@@ -35,14 +34,22 @@ impl Default for MuHash {
 }
 
 impl MuHash {
+    /// The change by which these UTXOs join, and those leave. It is quicker than taking them one by one.
+    pub fn of<'a>(
+        added: impl IntoIterator<Item = (&'a Outpoint, &'a UtxoEntry)>,
+        removed: impl IntoIterator<Item = (&'a Outpoint, &'a UtxoEntry)>,
+    ) -> Self {
+        Self { added: product_of(added), removed: product_of(removed) }
+    }
+
     /// Adds a UTXO.
     pub fn add(&mut self, outpoint: &Outpoint, entry: &UtxoEntry) {
-        self.added = multiply(&self.added, &element(outpoint, entry));
+        self.added = times_element(self.added, portable_stream(&seed(outpoint, entry)));
     }
 
     /// Removes a UTXO.
     pub fn remove(&mut self, outpoint: &Outpoint, entry: &UtxoEntry) {
-        self.removed = multiply(&self.removed, &element(outpoint, entry));
+        self.removed = times_element(self.removed, portable_stream(&seed(outpoint, entry)));
     }
 
     /// Takes in all that `other` adds and removes.
@@ -84,17 +91,24 @@ impl MuHashState {
     }
 }
 
-fn element(outpoint: &Outpoint, entry: &UtxoEntry) -> U3072 {
+fn product_of<'a>(utxos: impl IntoIterator<Item = (&'a Outpoint, &'a UtxoEntry)>) -> U3072 {
+    let seeds: Vec<_> = utxos.into_iter().map(|(outpoint, entry)| seed(outpoint, entry)).collect();
+    let (groups, rest) = seeds.as_chunks::<LANES>();
+    groups.iter().flat_map(streams).chain(rest.iter().map(portable_stream)).fold(U3072::ONE, times_element)
+}
+
+fn times_element(product: U3072, stream: [u64; LIMBS]) -> U3072 {
+    multiply(&product, &reduce(U3072::from_limbs(stream)))
+}
+
+fn seed(outpoint: &Outpoint, entry: &UtxoEntry) -> Hash {
     let mut hasher = Blake2b::MuHashElement.hasher();
     put_outpoint(&mut hasher, outpoint).put(entry.daa_score.to_le_bytes()).put(entry.amount.to_le_bytes());
     put_script(hasher.put([u8::from(entry.is_coinbase)]), &entry.script_public_key);
     if let Some(covenant_id) = entry.covenant_id {
         hasher.put(covenant_id);
     }
-    // The cipher makes four blocks in the time of one, so eight are cheaper than the six that are needed.
-    let mut stream = [0; 512];
-    ChaCha20::new(hasher.finish().as_bytes().into(), &[0; 12].into()).apply_keystream(&mut stream);
-    reduce(U3072::from_limbs(std::array::from_fn(|limb| u64::from_le_bytes(stream.as_chunks().0[limb]))))
+    hasher.finish()
 }
 
 #[cfg(test)]
@@ -109,6 +123,19 @@ mod tests {
         fn removing_undoes_adding(start in number(), element in number()) {
             let change = MuHash { added: element, removed: element };
             prop_assert_eq!(MuHashState(start).apply(&change), MuHashState(start));
+        }
+
+        #[test]
+        fn many_at_once_are_the_same_as_one_by_one(amounts in prop::collection::vec(any::<u64>(), 0..70), cut in 0..70_usize) {
+            let script_public_key = crate::ScriptPublicKey::default();
+            let entry = UtxoEntry { amount: 0, script_public_key, daa_score: 1, is_coinbase: false, covenant_id: None };
+            let entries: Vec<_> = amounts.into_iter().map(|amount| UtxoEntry { amount, ..entry.clone() }).collect();
+            let ((added, removed), at) = (entries.split_at(cut.min(entries.len())), Outpoint::default());
+            let mut single = MuHash::default();
+            added.iter().for_each(|entry| single.add(&at, entry));
+            removed.iter().for_each(|entry| single.remove(&at, entry));
+            let many = MuHash::of(added.iter().map(|entry| (&at, entry)), removed.iter().map(|entry| (&at, entry)));
+            prop_assert_eq!((many.added, many.removed), (single.added, single.removed));
         }
     }
 
