@@ -4,6 +4,8 @@
 
 mod braid;
 mod growth;
+mod recording;
+mod replay;
 mod serving;
 mod signatures;
 mod source;

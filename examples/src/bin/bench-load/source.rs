@@ -5,6 +5,7 @@ use std::net::SocketAddr;
 use std::time::{Duration, Instant};
 
 use anyhow::{Context, ensure};
+use ghostloom::runtime::{Clock, Runtime};
 use ghostloom::{Node, Settings};
 use ghostloom_examples::node::NodeProcess;
 use ghostloom_rpc_api::{Client, proto};
@@ -20,29 +21,42 @@ pub(crate) fn params() -> Params {
     params
 }
 
+fn settings(folder: &TempDir) -> Settings {
+    let mut settings = Settings::new(Network::Simnet, folder.path());
+    (settings.rpc.listen, settings.p2p.listen) = (None, None);
+    (settings.params, settings.p2p.target_peers) = (params(), 0);
+    settings
+}
+
 pub(crate) struct Source {
     pub(crate) node: Node,
     /// Mined, but not yet known to the node, as if they were on their way to it.
     in_flight: VecDeque<Block>,
-    _folder: TempDir,
+    folder: TempDir,
 }
 
 impl Source {
     pub(crate) async fn start() -> anyhow::Result<Self> {
-        let _folder = tempfile::tempdir()?;
-        let mut settings = Settings::new(Network::Simnet, _folder.path());
-        (settings.rpc.listen, settings.p2p.listen) = (None, Some(([127, 0, 0, 1], 0).into()));
-        (settings.params, settings.p2p.target_peers) = (params(), 0);
-        Ok(Self { node: Node::builder().start(settings).await?, in_flight: VecDeque::new(), _folder })
+        let folder = tempfile::tempdir()?;
+        let mut settings = settings(&folder);
+        settings.p2p.listen = Some(([127, 0, 0, 1], 0).into());
+        Ok(Self { node: Node::builder().start(settings).await?, in_flight: VecDeque::new(), folder })
+    }
+
+    /// Starts again without peers, and with a clock that lets it mine the blocks of the coming hours.
+    pub(crate) async fn go_ahead_alone(self) -> anyhow::Result<Self> {
+        self.node.stop().await?;
+        let runtime = Runtime::system()?.with_clock(Clock::starting_at(now_ms() + 24 * 3_600_000));
+        Ok(Self { node: Node::builder().runtime(runtime).start(settings(&self.folder)).await?, ..self })
     }
 
     pub(crate) fn address(&self) -> anyhow::Result<SocketAddr> {
         self.node.p2p_address().context("the source does not listen")
     }
 
-    /// Mines a block on what the node knows, and sends it on its way.
-    pub(crate) fn mine(
-        &mut self,
+    /// A block on what the node knows.
+    pub(crate) fn block(
+        &self,
         miner: &ScriptPublicKey,
         at_ms: u64,
         payments: Vec<Transaction>,
@@ -50,20 +64,32 @@ impl Source {
         let mut block = self.node.dag().snapshot().template(miner.clone(), Vec::new(), at_ms)?;
         block.transactions.extend(payments);
         block.update_merkle_root();
-        self.in_flight.push_back(block.clone());
         Ok(block)
     }
 
-    /// Lets the oldest block arrive, if more than this many are on their way. Returns the node's new DAA score.
-    pub(crate) async fn land_one(&mut self, keep: usize) -> anyhow::Result<Option<u64>> {
-        let is_due = self.in_flight.len() > keep;
-        let Some(block) = self.in_flight.pop_front_if(|_| is_due) else { return Ok(None) };
-        self.node.kaspa().submit_block(block).await?;
-        Ok(Some(self.node.dag().snapshot().state().virtual_daa_score))
+    /// Mines such a block, and sends it on its way.
+    pub(crate) fn mine(
+        &mut self,
+        miner: &ScriptPublicKey,
+        at_ms: u64,
+        payments: Vec<Transaction>,
+    ) -> anyhow::Result<Block> {
+        self.block(miner, at_ms, payments).inspect(|block| self.in_flight.push_back(block.clone()))
     }
 
+    /// Lets a block arrive. Returns the node's new DAA score.
+    pub(crate) async fn take(&self, block: Block) -> anyhow::Result<u64> {
+        self.node.kaspa().submit_block(block).await?;
+        Ok(self.node.dag().snapshot().state().virtual_daa_score)
+    }
+
+    /// Lets the oldest blocks arrive, until only this many are on their way.
     pub(crate) async fn land(&mut self, keep: usize) -> anyhow::Result<()> {
-        while self.land_one(keep).await?.is_some() {}
+        while self.in_flight.len() > keep
+            && let Some(block) = self.in_flight.pop_front()
+        {
+            self.take(block).await?;
+        }
         Ok(())
     }
 
@@ -84,5 +110,5 @@ pub(crate) async fn sync(node: &NodeProcess, from: SocketAddr, sink: Hash) -> an
 }
 
 pub(crate) fn now_ms() -> u64 {
-    ghostloom::runtime::Clock::system().now_ms()
+    Clock::system().now_ms()
 }

@@ -1,31 +1,32 @@
 //! The load of a network whose blocks are all full.
 //!
-//! The node has one peer, from which every payment comes by relay, and two seconds later in a block. Blocks
-//! take 0.4 to 1.6 seconds to become known, so the DAG is as wide as the real one. A block's delay runs from
-//! the moment that the peer has it until the node's miner holds a template over it, and so includes the relay.
+//! The node has one peer, which [replays](crate::replay) a [recording](crate::recording). A block's delay runs from
+//! the moment that it is announced until the node's miner holds a template over it, and so includes the relay.
 
 use std::collections::VecDeque;
 use std::convert::Infallible;
 use std::path::PathBuf;
 use std::sync::{Arc, Mutex, PoisonError};
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use anyhow::ensure;
 use ghostloom_examples::coins::{MINER, address};
 use ghostloom_examples::node::NodeProcess;
 use ghostloom_rpc_api::v1::index_status::State;
 use ghostloom_rpc_api::{Client, Connector, proto, v1};
-use rand::rngs::StdRng;
-use rand::{RngExt, SeedableRng};
+use tokio::time::{Instant, sleep};
 
+use crate::recording::{self, News, PAYMENTS_PER_BLOCK};
+use crate::replay::Replay;
 use crate::source::{self, Source, sync};
 use crate::wallets::Wallets;
 
-/// As many plain payments as the mass limit lets in.
-const PAYMENTS_PER_BLOCK: u32 = 307;
-const SECONDS_IN_POOL: u32 = 2;
 const SUBSCRIBERS: usize = 3;
-const REPORT_SECONDS: u32 = 60;
+const REPORT_INTERVAL: Duration = Duration::from_secs(60);
+
+/// A guess at the time that it takes to record a block. The stamps may be off by two minutes either way.
+const RECORDING_MS: u64 = 40;
+const CLOCK_TOLERANCE_MS: u64 = 120_000;
 
 #[derive(clap::Args)]
 pub(crate) struct Args {
@@ -55,53 +56,40 @@ struct Delays {
 type SharedDelays = Arc<Mutex<Delays>>;
 
 pub(crate) async fn run(args: &Args) -> anyhow::Result<()> {
-    let spent = (args.seconds + SECONDS_IN_POOL) * args.rate * PAYMENTS_PER_BLOCK;
+    let blocks = args.seconds * args.rate;
+    let spent = blocks * PAYMENTS_PER_BLOCK;
     let (mut source, outputs) = (Source::start().await?, args.outputs.unwrap_or(spent).max(spent));
     eprintln!("mining {outputs} outputs");
-    let wallets = Wallets::fund(&mut source, outputs, source::now_ms()).await?;
-    let scale = format!("--ram-scale={}", args.ram_scale);
-    let flags = ["--appdir=node", "--utxoindex", "--txindex", "--addrindex", "--acceptanceindex", &scale];
-    let node = NodeProcess::start_with(&args.ghostloom, &source::params(), &flags).await?;
-    node.explain(measure(args, &node, &mut source, wallets).await)?;
-    Ok(source.node.stop().await?)
-}
-
-async fn measure(args: &Args, node: &NodeProcess, source: &mut Source, mut wallets: Wallets) -> anyhow::Result<()> {
-    eprintln!("syncing");
-    sync(node, source.address()?, source.sink()).await?;
-    await_indexes(node).await?;
+    let mut wallets = Wallets::fund(&mut source, outputs, source::now_ms()).await?;
     // A node takes no transactions from its peers while its sink is old.
     source.mine(&wallets.miner(), source::now_ms(), Vec::new())?;
     source.land(0).await?;
-    let (client, _subscribers) = (Client::connect(node.rpc).await?, subscribe(node, &wallets).await?);
-    let delays = SharedDelays::default();
-    let miner = tokio::spawn(fetch_templates(Client::connect(node.rpc).await?, Arc::clone(&delays)));
 
-    let (mut pace, mut rng) = (tokio::time::interval(Duration::from_secs(1) / args.rate), StdRng::seed_from_u64(1));
-    let (mut pooled, started, cpu_before) = (VecDeque::new(), Instant::now(), node.process.cpu_seconds()?);
-    println!("{:>8}{:>16}{:>12}{:>12}{:>14}", "second", "blocks behind", "in pool", "memory, MB", "cores so far");
-    for tick in 1..=args.seconds * args.rate {
-        pace.tick().await;
-        let payments = wallets.payments(PAYMENTS_PER_BLOCK)?;
-        source.node.mempool().offer(payments.clone()).await;
-        pooled.push_back(payments);
-        if let Some(payments) = pooled.pop_front_if(|_| tick > SECONDS_IN_POOL * args.rate) {
-            source.mine(&wallets.miner(), source::now_ms(), payments)?;
-        }
-        let keep = rng.random_range(4..=16);
-        while let Some(score) = source.land_one(keep).await? {
-            lock(&delays).awaited.push_back((score, Instant::now()));
-        }
-        if tick % (REPORT_SECONDS * args.rate) == 0 {
-            let in_pool = client.call(proto::GetInfoRequestMessage {}).await?.mempool_size;
-            let (seconds, behind) = (started.elapsed().as_secs_f64(), lock(&delays).awaited.len());
-            let (memory, cores) =
-                (node.process.megabytes("VmRSS")?, (node.process.cpu_seconds()? - cpu_before) / seconds);
-            println!("{seconds:>8.0}{behind:>16}{in_pool:>12}{memory:>12.0}{cores:>14.2}");
-        }
-    }
+    eprintln!("syncing");
+    let scale = format!("--ram-scale={}", args.ram_scale);
+    let flags = ["--appdir=node", "--utxoindex", "--txindex", "--addrindex", "--acceptanceindex", &scale];
+    let node = NodeProcess::start_with(&args.ghostloom, &source::params(), &flags).await?;
+    node.explain(sync(&node, source.address()?, source.sink()).await)?;
+    node.explain(await_indexes(&node).await)?;
+
+    eprintln!("recording {blocks} blocks");
+    let (mut source, start_ms) = (source.go_ahead_alone().await?, source::now_ms() + u64::from(blocks) * RECORDING_MS);
+    let recording = recording::record(&mut source, &mut wallets, (blocks, args.rate), start_ms).await?;
+    source.node.stop().await?;
+    sleep(Duration::from_millis(start_ms.saturating_sub(source::now_ms() + CLOCK_TOLERANCE_MS))).await;
+    node.explain(measure(&node, &wallets, recording).await)
+}
+
+async fn measure(node: &NodeProcess, wallets: &Wallets, recording: Vec<(Duration, News)>) -> anyhow::Result<()> {
+    let (delays, _subscribers) = (SharedDelays::default(), subscribe(node, wallets).await?);
+    let miner = tokio::spawn(fetch_templates(Client::connect(node.rpc).await?, Arc::clone(&delays)));
+    let (replay, started, cpu_before) = (Replay::connect(node.p2p).await?, Instant::now(), node.process.cpu_seconds()?);
+    let unasked = tokio::select! {
+        unasked = replay.run(recording, |score, due| lock(&delays).awaited.push_back((score, due))) => unasked?,
+        Err(error) = report(node, &delays) => return Err(error),
+    };
     let (seconds, cpu_seconds) = (started.elapsed().as_secs_f64(), node.process.cpu_seconds()? - cpu_before);
-    let index_lag = await_indexes(node).await?;
+    let (unseen, index_lag) = (lock(&delays).awaited.len(), await_indexes(node).await?);
     ensure!(!miner.is_finished(), "the miner has failed: {:?}", miner.await?);
     miner.abort();
 
@@ -110,10 +98,23 @@ async fn measure(args: &Args, node: &NodeProcess, source: &mut Source, mut walle
     ensure!(!delays.is_empty(), "the miner saw no block");
     let [median, high] = [50, 99].map(|percent| delays[delays.len() * percent / 100]);
     println!("\n{} blocks in {seconds:.0} s; the indexes were level {index_lag:.0?} later", delays.len());
+    println!("{unseen} blocks were left over, and {unasked} payments came in their block alone");
     println!("block to template: {median:.1} ms at the median, {high:.1} ms at the 99th percentile");
     println!("CPU a block: {:.1} ms", cpu_seconds * 1e3 / delays.len() as f64);
     println!("peak memory, with the sync: {:.0} MB", node.process.megabytes("VmHWM")?);
     Ok(())
+}
+
+async fn report(node: &NodeProcess, delays: &SharedDelays) -> anyhow::Result<Infallible> {
+    let (client, started, cpu_before) = (Client::connect(node.rpc).await?, Instant::now(), node.process.cpu_seconds()?);
+    println!("{:>8}{:>16}{:>12}{:>12}{:>14}", "second", "blocks behind", "in pool", "memory, MB", "cores so far");
+    loop {
+        sleep(REPORT_INTERVAL).await;
+        let in_pool = client.call(proto::GetInfoRequestMessage {}).await?.mempool_size;
+        let (seconds, behind) = (started.elapsed().as_secs_f64(), lock(delays).awaited.len());
+        let (memory, cores) = (node.process.megabytes("VmRSS")?, (node.process.cpu_seconds()? - cpu_before) / seconds);
+        println!("{seconds:>8.0}{behind:>16}{in_pool:>12}{memory:>12.0}{cores:>14.2}");
+    }
 }
 
 /// Returns how long it took until the node was ready, which it is once every index is level.
@@ -127,7 +128,7 @@ async fn await_indexes(node: &NodeProcess) -> anyhow::Result<Duration> {
             return Ok(started.elapsed());
         }
         ensure!(started.elapsed() < Duration::from_secs(1800), "the indexes have not caught up: {indexes:?}");
-        tokio::time::sleep(Duration::from_millis(50)).await;
+        sleep(Duration::from_millis(50)).await;
     }
 }
 
