@@ -7,7 +7,7 @@ use std::time::Duration;
 use futures::future::BoxFuture;
 use ghostloom_dag::{BlockSummary, Dag, Snapshot, StoreOptions};
 use ghostloom_runtime::{Lifeline, Runtime};
-use tokio::sync::watch;
+use tokio::sync::{Notify, watch};
 
 use crate::indexer::Result;
 use crate::manager::{self, Report};
@@ -23,13 +23,14 @@ pub struct Index {
     name: &'static str,
     pub(crate) dag: Dag,
     latest: watch::Receiver<Report>,
+    wanted: Arc<Notify>,
 }
 
 /// How an index is doing.
 #[derive(Debug, Clone, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum IndexState {
-    /// It follows the DAG block by block.
+    /// It follows the DAG closely, and a [view](Index::view) has every block.
     Ready,
     /// It is catching up, has failed or has stopped.
     Unavailable(IndexError),
@@ -53,8 +54,9 @@ impl Index {
         runtime: &Runtime,
         lifeline: &Lifeline,
     ) -> (Self, BoxFuture<'static, ()>) {
-        let (latest, ended) = manager::start(indexer, dag, store, runtime, lifeline);
-        (Self { name: I::NAME, dag: dag.clone(), latest }, ended)
+        let wanted = Arc::new(Notify::new());
+        let (latest, ended) = manager::start(indexer, dag, store, runtime, lifeline, Arc::clone(&wanted));
+        (Self { name: I::NAME, dag: dag.clone(), latest, wanted }, ended)
     }
 
     /// The [name](Indexer::NAME) of its indexer.
@@ -85,7 +87,11 @@ impl Index {
     async fn await_view(&self, waits_out: fn(&Report) -> bool) -> Result<IndexView> {
         let (arrivals, mut latest) = (self.dag.snapshot().arrival_count(), self.latest.clone());
         let settled = latest.wait_for(|report| match &report.view {
-            Ok(view) => view.dag.arrival_count() >= arrivals,
+            Ok(view) if view.dag.arrival_count() >= arrivals => true,
+            Ok(_) => {
+                self.wanted.notify_one();
+                false
+            }
             Err(_) => !waits_out(report),
         });
         settled.await.map_or(Err(IndexError::Stopped), |report| report.view.clone())

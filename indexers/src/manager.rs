@@ -2,12 +2,13 @@
 
 use std::panic::AssertUnwindSafe;
 use std::sync::Arc;
+use std::time::Duration;
 
 use futures::FutureExt;
 use futures::future::BoxFuture;
 use ghostloom_dag::{Dag, DagState, Hold, StoreOptions};
 use ghostloom_runtime::{Lifeline, Runtime};
-use tokio::sync::watch;
+use tokio::sync::{Notify, watch};
 
 use crate::folder::Folder;
 use crate::follower::{Follower, Progress};
@@ -16,6 +17,12 @@ use crate::{IndexError, IndexView, Indexer};
 
 /// An index that is behind by no more blue score than this is worth a reader's wait.
 const NEAR_BLUE_SCORE: u64 = 4096;
+/// Unless a reader waits, new blocks are left to gather for this long, or until they are this many. Nearly every
+/// block reorganises the top of the chain, and following each would write most rows ten times over.
+const GATHERING: Duration = Duration::from_secs(2);
+const GATHERED_BLOCKS: u64 = 32;
+/// What has gathered may take several steps. An index still counts as ready while its view is no older than this.
+const READY_BLUE_SCORE: u64 = 128;
 /// How often the log tells of an index that is catching up.
 const PROGRESS_INTERVAL_MS: u64 = 10_000;
 
@@ -33,12 +40,13 @@ pub(crate) fn start<I: Indexer>(
     store: &StoreOptions,
     runtime: &Runtime,
     lifeline: &Lifeline,
+    wanted: Arc<Notify>,
 ) -> (watch::Receiver<Report>, BoxFuture<'static, ()>) {
     let hold = dag.hold_history();
     let opening = IndexError::CatchingUp { index: I::NAME, done: 0, total: dag.snapshot().state().sink.blue_score };
     let (reports, latest) = watch::channel(Report { view: Err(opening), is_near: true });
     let (dag, store, runtime, lifeline) = (dag.clone(), store.clone(), runtime.clone(), lifeline.clone());
-    let mut manager = Manager { name: I::NAME, dag, runtime, lifeline, reports, lag: None };
+    let mut manager = Manager { name: I::NAME, dag, runtime, lifeline, reports, wanted, lag: None };
     let task = tokio::spawn(async move {
         let outcome = AssertUnwindSafe(manager.run(indexer, store, hold)).catch_unwind().await;
         let failure = outcome.unwrap_or_else(|_| Err(failed("it panicked"))).err();
@@ -54,6 +62,8 @@ struct Manager {
     runtime: Runtime,
     lifeline: Lifeline,
     reports: watch::Sender<Report>,
+    /// Tells that a reader waits for a newer view.
+    wanted: Arc<Notify>,
     lag: Option<Lag>,
 }
 
@@ -94,7 +104,9 @@ impl Manager {
                 if is_on_chain {
                     hold.release_below(blue_score);
                 }
-                self.report(behind(blue_score));
+                if !self.has_recent_view(&state) {
+                    self.report(behind(blue_score));
+                }
                 follower = self.sweep(follower, &state).await?;
             }
             Progress::Level => {
@@ -106,6 +118,7 @@ impl Manager {
                     follower = self.sweep(follower, &state).await?;
                 }
                 self.await_arrivals_beyond(arrivals).await;
+                self.gather(arrivals).await;
             }
         }
         Ok(follower)
@@ -157,15 +170,28 @@ impl Manager {
         }
     }
 
+    fn has_recent_view(&self, state: &DagState) -> bool {
+        let age = |view: &IndexView| state.sink.blue_score.abs_diff(view.dag.state().sink.blue_score);
+        self.reports.borrow().view.as_ref().is_ok_and(|view| age(view) <= READY_BLUE_SCORE)
+    }
+
     fn is_idle_at(&self, arrivals: u64) -> bool {
-        self.dag.snapshot().arrival_count() == arrivals && !self.lifeline.is_stopping()
+        self.dag.snapshot().arrival_count() <= arrivals && !self.lifeline.is_stopping()
+    }
+
+    async fn gather(&self, since: u64) {
+        tokio::select! {
+            biased;
+            () = self.wanted.notified() => {}
+            () = self.await_arrivals_beyond(since.saturating_add(GATHERED_BLOCKS)) => {}
+            () = tokio::time::sleep(GATHERING) => {}
+        }
     }
 
     /// Events are only a signal here. The subscription is short, so that none pile up during a step.
     async fn await_arrivals_beyond(&self, count: u64) {
         let mut events = self.dag.subscribe();
-        if self.is_idle_at(count) {
-            futures::future::select(std::pin::pin!(events.next()), std::pin::pin!(self.lifeline.stopping())).await;
-        }
+        let arrived = async { while self.is_idle_at(count) && events.next().await.is_some() {} };
+        futures::future::select(std::pin::pin!(arrived), std::pin::pin!(self.lifeline.stopping())).await;
     }
 }
