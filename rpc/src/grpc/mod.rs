@@ -93,7 +93,8 @@ impl GrpcServer {
         let (tls, tokens) =
             (service.options.tls.as_ref().map(|tls| tls.acceptor("h2")), service.options.tokens.clone());
         let gateway = Gateway::new(service, tokens, self.listener.usher.clone(), self.max_clients, lifeline);
-        let routes = gateway.common_routes().merge(reflection());
+        let is_local = self.local_address().is_ok_and(|address| address.ip().is_loopback());
+        let routes = gateway.common_routes(is_local).merge(reflection());
         let tasks = gateway.tasks.clone();
         let serve = move |socket| {
             let (serving, service) =
@@ -111,7 +112,8 @@ impl Service {
         let serving = async move {
             let lifeline = self.node.lifeline.clone();
             let gateway = Gateway::new(self, None, None, usize::MAX, lifeline.clone());
-            let (routes, pipes) = (gateway.common_routes(), futures::stream::poll_fn(move |cx| incoming.poll_recv(cx)));
+            let (routes, pipes) =
+                (gateway.common_routes(true), futures::stream::poll_fn(move |cx| incoming.poll_recv(cx)));
             let accept = |pipe| {
                 gateway.tasks.spawn(gateway.connection(Box::new(pipe), &routes, None));
                 std::future::ready(())
@@ -135,11 +137,11 @@ impl Gateway {
         Arc::new(Self { service, tokens, streams, usher, tasks: Tasks::new(lifeline) })
     }
 
-    fn common_routes(self: &Arc<Self>) -> Router {
-        let kaspad = RpcServer::from_arc(Arc::clone(self))
-            .accept_compressed(Gzip)
-            .send_compressed(Gzip)
-            .max_decoding_message_size(MAX_REQUEST_BYTES as usize);
+    fn common_routes(self: &Arc<Self>, is_local: bool) -> Router {
+        let kaspad = RpcServer::from_arc(Arc::clone(self)).accept_compressed(Gzip);
+        // Within one machine, packing a full template takes longer than all else that is done for it.
+        let kaspad = if is_local { kaspad } else { kaspad.send_compressed(Gzip) };
+        let kaspad = kaspad.max_decoding_message_size(MAX_REQUEST_BYTES as usize);
         let health = HealthServer::new(health::Health(Arc::clone(&self.service)));
         Router::new()
             .route_service(&path_of(&kaspad), kaspad)
