@@ -1,5 +1,7 @@
 //! A block's transactions with their digests.
 
+use std::sync::atomic::AtomicBool;
+
 use ghostloom_types::{Hash, Input, Output, Transaction, TransactionId, mass};
 
 /// The transactions of a block, each hashed once. The three lists are parallel.
@@ -8,6 +10,8 @@ pub(crate) struct Body {
     pub(crate) transactions: Vec<Transaction>,
     pub(crate) ids: Vec<TransactionId>,
     pub(crate) hashes: Vec<Hash>,
+    /// Set once all its scripts are known to pass on every chain.
+    pub(crate) scripts_pass: AtomicBool,
 }
 
 /// One transaction of a [`Body`].
@@ -22,7 +26,7 @@ pub(crate) struct BodyEntry<'a> {
 impl Body {
     pub(crate) fn new(transactions: Vec<Transaction>) -> Self {
         let (ids, hashes) = transactions.iter().map(|tx| (tx.id(), tx.hash())).unzip();
-        Self { transactions, ids, hashes }
+        Self { transactions, ids, hashes, scripts_pass: AtomicBool::new(false) }
     }
 
     /// All transactions in order, the coinbase first.

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use ghostloom_types::Hash;
+use ghostloom_types::{Hash, Outpoint, ScriptPublicKey};
 use tokio::sync::broadcast::{self, error::RecvError};
 
 use crate::UtxoDiff;
@@ -65,8 +65,8 @@ pub struct VirtualChange {
     pub(crate) removed: Vec<Hash>,
     pub(crate) added: Vec<Hash>,
     pub(crate) before: Arc<VirtualBlock>,
-    /// From the old sink's UTXO set to the new sink's.
-    pub(crate) chain_diff: UtxoDiff,
+    /// How the stored UTXO set changed, below the layers of each.
+    pub(crate) stored_diff: UtxoDiff,
     pub(crate) after: Arc<VirtualBlock>,
 }
 
@@ -99,10 +99,19 @@ impl VirtualChange {
 
     /// Works out the net change of the virtual's UTXO set, which is one step ahead of the chain's.
     pub fn utxo_diff(&self) -> UtxoDiff {
-        let mut diff = UtxoDiff::default();
-        diff.undo(&self.before.diff);
-        diff.apply(&self.chain_diff);
-        diff.apply(&self.after.diff);
+        self.utxo_diff_where(|_, _| true)
+    }
+
+    /// The part of [`VirtualChange::utxo_diff`] that matters, by outpoint or script. A small part costs little.
+    pub fn utxo_diff_where(&self, matters: impl Fn(&Outpoint, &ScriptPublicKey) -> bool) -> UtxoDiff {
+        let (before, after, mut diff) = (&self.before.layers, &self.after.layers, UtxoDiff::default());
+        let ([undone, done], stored) = match before.above_common(after) {
+            Some(differing) => (differing, None),
+            None => ([before.diffs(), after.diffs()], Some(&self.stored_diff)),
+        };
+        undone.iter().chain([&self.before.diff]).rev().for_each(|last| diff.undo_where(last, &matters));
+        let done = done.iter().chain([&self.after.diff]).map(|next| &**next);
+        stored.into_iter().chain(done).for_each(|next| diff.apply_where(next, &matters));
         diff
     }
 }

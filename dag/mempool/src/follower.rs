@@ -3,11 +3,11 @@
 use std::sync::{Arc, Weak};
 
 use ghostloom_dag::{Event, Events, QueryError, Snapshot, StoreError, VirtualChange};
-use ghostloom_types::Hash;
+use ghostloom_types::{Hash, Outpoint};
 
 use crate::barrier::Gate;
 use crate::error::Stopped;
-use crate::pool::Lifetimes;
+use crate::pool::{Lifetimes, Pool};
 use crate::shared::Shared;
 
 /// Runs until the node stops. A round ends when all that the DAG had committed at its start is taken in.
@@ -102,19 +102,23 @@ fn take_new_base(shared: &Shared, dag: &Snapshot) {
 }
 
 fn take_change(shared: &Shared, dag: &Snapshot, change: &Arc<VirtualChange>) {
-    let undone = if change.removed_chain_blocks().is_empty() || shared.pool.lock().is_idle() {
-        Vec::new()
-    } else {
-        change.utxo_diff().removed().into_iter().map(|(outpoint, _)| *outpoint).collect()
-    };
     let now_ms = shared.runtime.clock().now_ms();
     // A node that is behind cannot tell what is spent, and its peers would not listen.
     let is_recent = now_ms < dag.state().sink.timestamp_ms.saturating_add(shared.params.difficulty_window_ms() / 4);
     shared.change(|pool| {
-        pool.advance(change.virtual_daa_score(), &undone);
+        pool.advance(change.virtual_daa_score(), &undone_inputs(pool, change));
         if is_recent {
             pool.rebroadcast_if_due(now_ms);
         }
     });
     *shared.followed.lock() = Arc::downgrade(change);
+}
+
+/// The inputs of members whose entries a reorganisation has removed or redated.
+fn undone_inputs(pool: &Pool, change: &VirtualChange) -> Vec<Outpoint> {
+    if change.removed_chain_blocks().is_empty() || pool.is_idle() {
+        return Vec::new();
+    }
+    let diff = change.utxo_diff_where(|outpoint, _| pool.spends(outpoint));
+    diff.removed().into_iter().map(|(outpoint, _)| *outpoint).collect()
 }

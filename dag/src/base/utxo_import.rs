@@ -22,9 +22,7 @@ pub(crate) struct UtxoChunk {
 impl UtxoChunk {
     pub(super) fn new(entries: Vec<(Outpoint, UtxoEntry)>, workers: &Workers) -> Self {
         let parts = workers.map(entries.chunks(MUHASH_CHUNK).collect(), |entries| {
-            let mut part = MuHash::default();
-            entries.iter().for_each(|(outpoint, entry)| part.add(outpoint, entry));
-            part
+            MuHash::of(entries.iter().map(|(outpoint, entry)| (outpoint, entry)), [])
         });
         let mut product = MuHash::default();
         parts.iter().for_each(|part| product.combine(part));

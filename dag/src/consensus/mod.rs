@@ -21,9 +21,9 @@ use crate::body::Body;
 use crate::events::{Event, VirtualChange};
 use crate::graph::window::Windows;
 use crate::graph::{BlockId, Level, Node, Rank, chain, reachability};
-use crate::ledger::{ChainState, Ledger, Recent, UtxoDiff, Verdicts};
+use crate::ledger::{ChainState, Layers, Ledger, Recent, UtxoDiff, Verdicts};
 use crate::pruning::Cut;
-use crate::store::tables::{Acceptances, ChainStates, Heads, PastPoints, Stages, Tips};
+use crate::store::tables::{Acceptances, ChainStates, Heads, LayerCount, PastPoints, Stages, Tips};
 use crate::store::{Database, Draft, Generation, OpenError, Result, View, record};
 use crate::{BlockStatus, Retention, Snapshot, Totals};
 
@@ -94,9 +94,10 @@ pub(crate) struct Consensus {
     windows: Windows,
     /// The blocks with a body that have no child with one.
     pub(crate) tips: BTreeMap<Rank, Arc<Node>>,
-    /// The chain block whose UTXO set is the stored one plus `uncommitted_utxos`. At a commit it is the sink.
+    /// The chain block whose UTXO set is the stored one plus `uncommitted_utxos` and `layers`. At a commit it is the sink.
     ledger_block: Arc<Node>,
     uncommitted_utxos: UtxoDiff,
+    layers: Layers,
     pub(crate) verdicts: Arc<Verdicts>,
     recent: Recent,
     pub(crate) last_change: Weak<VirtualChange>,
@@ -131,12 +132,14 @@ impl Consensus {
     pub(crate) fn load(draft: Draft, environment: &Environment) -> Result<Self> {
         let head = draft.require::<Heads>(&())?;
         let tips = draft.nodes(draft.freeze().ids_under::<Tips>(&())?)?;
+        let sink = draft.node(head.virtual_parents.first().copied().unwrap_or_default())?;
         let options = &draft.database().generation.all.options;
         Ok(Self {
             params: Arc::clone(&environment.params),
             windows: Windows::new(Arc::clone(&environment.params)),
             tips: tips.into_iter().map(|tip| (tip.rank(), tip)).collect(),
-            ledger_block: draft.node(head.virtual_parents.first().copied().unwrap_or_default())?,
+            layers: Layers::load(&draft, &sink)?,
+            ledger_block: sink,
             uncommitted_utxos: UtxoDiff::default(),
             verdicts: Arc::new(Verdicts::new(options.scaled(114_000))),
             recent: Recent::new(options.scaled(32 << 20)),
@@ -164,11 +167,11 @@ impl Consensus {
             };
             self.added.clear();
             let before = std::mem::replace(&mut virtual_block, Arc::new(next));
-            let chain_diff = std::mem::take(&mut self.uncommitted_utxos);
-            for (outpoint, change) in chain_diff.changes() {
+            let stored_diff = std::mem::take(&mut self.uncommitted_utxos);
+            for (outpoint, change) in stored_diff.changes() {
                 self.draft.put_utxo(outpoint, change.after());
             }
-            let change = Arc::new(self.describe(before, &virtual_block, chain_diff)?);
+            let change = Arc::new(self.describe(before, &virtual_block, stored_diff)?);
             self.last_change = Arc::downgrade(&change);
             events.push(Event::VirtualChanged(change));
         }
@@ -211,6 +214,7 @@ impl Consensus {
 
     fn store(&mut self, virtual_block: Arc<VirtualBlock>) -> Result<Snapshot> {
         self.draft.put::<Heads>(&(), &self.head);
+        self.draft.put::<LayerCount>(&(), &(self.layers.diffs().len() as u64));
         self.draft.commit()?;
         Snapshot::new(self, virtual_block)
     }
@@ -219,19 +223,26 @@ impl Consensus {
         &self,
         before: Arc<VirtualBlock>,
         after: &Arc<VirtualBlock>,
-        chain_diff: UtxoDiff,
+        stored_diff: UtxoDiff,
     ) -> Result<VirtualChange> {
         let common = chain::common_block(&self.draft, &before.sink, &after.sink)?;
         let removed =
             chain::above(&self.draft, &before.sink, common.height)?.iter().rev().map(|block| block.hash).collect();
         let added = chain::above(&self.draft, &after.sink, common.height)?.iter().map(|block| block.hash).collect();
-        Ok(VirtualChange { removed, added, before, chain_diff, after: Arc::clone(after) })
+        Ok(VirtualChange { removed, added, before, stored_diff, after: Arc::clone(after) })
     }
 
     fn ledger(&mut self) -> Ledger<'_> {
-        let Self { draft, uncommitted_utxos: uncommitted, verdicts, recent, added, params, environment, .. } = self;
-        let (is_at_tip, workers) = (added.len() <= MAX_BLOCKS_AT_TIP, environment.runtime.workers());
-        Ledger { draft, uncommitted, verdicts, recent, is_at_tip, params, workers }
+        Ledger {
+            draft: &self.draft,
+            uncommitted: &self.uncommitted_utxos,
+            layers: &self.layers,
+            verdicts: &self.verdicts,
+            recent: &mut self.recent,
+            is_at_tip: self.added.len() <= MAX_BLOCKS_AT_TIP,
+            params: &self.params,
+            workers: self.environment.runtime.workers(),
+        }
     }
 }
 

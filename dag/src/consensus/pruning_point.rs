@@ -9,7 +9,7 @@ use crate::base::{BaseError, PastPoint};
 use crate::checked::CheckedBody;
 use crate::error::Failure;
 use crate::graph::{BlockId, Node, chain, depth};
-use crate::ledger::{ChainState, Scripts, UtxoDiff};
+use crate::ledger::{ChainState, Layers, Scripts, UtxoDiff};
 use crate::store::tables::{ArrivalSums, Arrivals, ChainStates, LastArrival, PastPoints, Tips};
 use crate::store::{Floors, Result, StoreError, View};
 use crate::{BlockStatus, Retention, Snapshot, rules};
@@ -46,7 +46,7 @@ impl Consensus {
             self.draft.delete::<Tips>(&tip.id);
         }
         self.draft.put::<Tips>(&point.id, &());
-        self.ledger_block = point;
+        (self.ledger_block, self.layers) = (point, Layers::default());
         Ok(())
     }
 

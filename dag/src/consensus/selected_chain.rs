@@ -10,7 +10,7 @@ use crate::BlockStatus;
 use crate::error::ChainError;
 use crate::graph::reachability::{any_reaches, reaches};
 use crate::graph::{Node, Rank, chain, depth};
-use crate::ledger::{self, Outcome, Scripts, UtxoDiff};
+use crate::ledger::{self, MAX_LAYERS, Outcome, Scripts, UtxoDiff};
 use crate::store::tables::{Acceptances, ChainStates, LaneForks, SpentEntries};
 use crate::store::{Result, StoreError, View};
 use crate::totals::count;
@@ -83,13 +83,20 @@ impl Consensus {
     fn move_ledger(&mut self, target: &Arc<Node>) -> Result<()> {
         let common = chain::common_block(&self.draft, &self.ledger_block, target)?;
         for block in chain::above(&self.draft, &self.ledger_block, common.height)?.iter().rev() {
-            self.uncommitted_utxos.undo(&*self.diff_of(block)?);
+            if !self.layers.pop() {
+                self.uncommitted_utxos.undo(&*self.diff_of(block)?);
+            }
         }
         for block in chain::above(&self.draft, target, common.height)? {
-            self.uncommitted_utxos.apply(&*self.diff_of(&block)?);
+            self.add_layer(self.diff_of(&block)?);
         }
         self.ledger_block = Arc::clone(target);
         Ok(())
+    }
+
+    fn add_layer(&mut self, diff: Arc<UtxoDiff>) {
+        self.layers.push(diff);
+        self.layers.settle(MAX_LAYERS, &mut self.uncommitted_utxos);
     }
 
     fn diff_of(&self, block: &Node) -> Result<Arc<UtxoDiff>> {
@@ -113,7 +120,7 @@ impl Consensus {
         for (fork, number) in new_forks.iter().zip(0..) {
             self.draft.put::<LaneForks>(&(block.id, number), fork);
         }
-        self.uncommitted_utxos.apply(&accepted.diff);
+        self.add_layer(Arc::clone(&accepted.diff));
         self.ledger_block = block;
         count(&mut self.totals.chain_blocks, 1);
         Ok(true)

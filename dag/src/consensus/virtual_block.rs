@@ -8,7 +8,7 @@ use super::{Consensus, virtual_parents};
 use crate::error::Failure;
 use crate::graph::reachability::reaches_any;
 use crate::graph::{Node, chain, depth, ghostdag, levels};
-use crate::ledger::{self, UtxoDiff};
+use crate::ledger::{self, Layers, UtxoDiff};
 use crate::rules::rewards::Rewards;
 use crate::store::tables::LastArrival;
 use crate::store::{Result, StoreError, View};
@@ -22,6 +22,8 @@ pub(crate) struct VirtualBlock {
     pub(crate) header: Header,
     pub(crate) past_median_time_ms: u64,
     pub(crate) rewards: Rewards,
+    /// From the stored UTXO set to the sink's.
+    pub(crate) layers: Layers,
     /// From the sink's UTXO set to the virtual's.
     pub(crate) diff: Arc<UtxoDiff>,
     /// The lowest block that every future sink must have in its chain.
@@ -41,6 +43,7 @@ impl VirtualBlock {
             header: Header { daa_score: node.daa_score, bits: point.bits, ..Header::default() },
             past_median_time_ms: point.timestamp_ms,
             rewards: Rewards::default(),
+            layers: Layers::default(),
             diff: Arc::default(),
             merge_floor: Work::ZERO,
             arrival_count: 0,
@@ -49,6 +52,11 @@ impl VirtualBlock {
             finality_point: point,
             node,
         }
+    }
+
+    /// By how much the sum of its UTXO set exceeds that of the stored one.
+    fn net_amount(&self) -> i128 {
+        self.layers.net_amount().saturating_add(self.diff.net_amount())
     }
 }
 
@@ -76,10 +84,12 @@ impl Consensus {
         }
         self.head.virtual_parents.clone_from(&node.parents);
         self.advance_pruning_point()?;
+        // A start makes the layers anew from their blocks, so those must not be pruned.
+        let unprunable = self.ledger_block.height.saturating_sub(self.pruning_point()?.height);
+        self.layers.settle(unprunable.try_into().unwrap_or(usize::MAX), &mut self.uncommitted_utxos);
         let next = self.build_virtual(node)?;
-        let since_old_sink = self.uncommitted_utxos.net_amount().saturating_add(next.diff.net_amount());
-        let dip =
-            i128::from(previous.supply_dip).saturating_add(previous.diff.net_amount()).saturating_sub(since_old_sink);
+        let now = self.uncommitted_utxos.net_amount().saturating_add(next.net_amount());
+        let dip = i128::from(previous.supply_dip).saturating_add(previous.net_amount()).saturating_sub(now);
         Ok(Some(VirtualBlock { supply_dip: dip.try_into().unwrap_or(0), ..next }))
     }
 
@@ -124,6 +134,7 @@ impl Consensus {
             sink: Arc::clone(&self.ledger_block),
             past_median_time_ms: timing.past_median_time_ms,
             rewards: outcome.accepted.rewards.clone(),
+            layers: self.layers.clone(),
             diff: Arc::clone(&outcome.accepted.diff),
             merge_floor: self.merge_floor(&node)?,
             arrival_count: view.get::<LastArrival>(&())?.unwrap_or(0).saturating_add(1),

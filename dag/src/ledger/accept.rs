@@ -17,7 +17,7 @@ use crate::store::tables::{Acceptances, Bodies, ChainStates, SpentEntries};
 use crate::store::{Result, StoreError, View};
 
 /// How many UTXO changes one worker multiplies into the commitment at a time.
-const MUHASH_CHUNK: usize = 256;
+const MUHASH_CHUNK: usize = 512;
 
 /// All that follows from a block's mergeset, whether the block is real or virtual.
 pub(crate) struct Outcome {
@@ -183,12 +183,8 @@ impl Taken {
 fn multiset_change(ledger: &Ledger<'_>, diff: &UtxoDiff) -> MuHash {
     let changes: Vec<_> = diff.changes().collect();
     let parts = ledger.workers.map(changes.chunks(MUHASH_CHUNK).collect(), |chunk| {
-        let mut part = MuHash::default();
-        for (outpoint, change) in chunk {
-            change.before().iter().for_each(|entry| part.remove(outpoint, entry));
-            change.after().iter().for_each(|entry| part.add(outpoint, entry));
-        }
-        part
+        let added = chunk.iter().filter_map(|(outpoint, change)| Some((*outpoint, change.after()?)));
+        MuHash::of(added, chunk.iter().filter_map(|(outpoint, change)| Some((*outpoint, change.before()?))))
     });
     let mut total = MuHash::default();
     parts.iter().for_each(|part| total.combine(part));

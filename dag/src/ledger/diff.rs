@@ -3,7 +3,7 @@
 use std::collections::hash_map::Entry;
 
 use foldhash::HashMap;
-use ghostloom_types::{Outpoint, Transaction, TransactionId, UtxoEntry};
+use ghostloom_types::{Outpoint, ScriptPublicKey, Transaction, TransactionId, UtxoEntry};
 
 /// What tells one UTXO set from an earlier one.
 ///
@@ -12,6 +12,7 @@ use ghostloom_types::{Outpoint, Transaction, TransactionId, UtxoEntry};
 #[derive(Debug, Clone, Default)]
 pub struct UtxoDiff {
     changes: HashMap<Outpoint, Change>,
+    net_amount: i128,
 }
 
 /// What became of one outpoint. The rare third kind is boxed, which nearly halves a diff's memory.
@@ -37,6 +38,19 @@ impl Change {
             Self::Added(after) => Some(after),
             Self::Replaced { after, .. } => Some(after),
         }
+    }
+
+    /// An outpoint fixes all of its entry but the DAA score, so both sides have the same.
+    fn script(&self) -> &ScriptPublicKey {
+        match self {
+            Self::Added(entry) | Self::Removed(entry) => &entry.script_public_key,
+            Self::Replaced { before, .. } => &before.script_public_key,
+        }
+    }
+
+    fn net_amount(&self) -> i128 {
+        let amount = |entry: Option<&UtxoEntry>| entry.map_or(0, |entry| i128::from(entry.amount));
+        amount(self.after()).saturating_sub(amount(self.before()))
     }
 
     /// `None` if nothing changed.
@@ -89,8 +103,7 @@ impl UtxoDiff {
 
     /// By how much the later set's sum exceeds the earlier one's.
     pub(crate) fn net_amount(&self) -> i128 {
-        let amount = |entry: Option<&UtxoEntry>| entry.map_or(0, |entry| i128::from(entry.amount));
-        self.changes.values().map(|change| amount(change.after()).saturating_sub(amount(change.before()))).sum()
+        self.net_amount
     }
 
     /// Continues with a transaction that spends `spent` and is accepted at `daa_score`.
@@ -112,14 +125,22 @@ impl UtxoDiff {
 
     /// Continues with a diff that starts at this one's later set.
     pub(crate) fn apply(&mut self, next: &Self) {
-        for (outpoint, change) in &next.changes {
-            self.record(*outpoint, change.clone());
-        }
+        self.apply_where(next, |_, _| true);
     }
 
     /// Continues by taking back a diff that ends at this one's later set.
     pub(crate) fn undo(&mut self, last: &Self) {
-        for (outpoint, change) in &last.changes {
+        self.undo_where(last, |_, _| true);
+    }
+
+    pub(crate) fn apply_where(&mut self, next: &Self, matters: impl Fn(&Outpoint, &ScriptPublicKey) -> bool) {
+        for (outpoint, change) in next.changes().filter(|(outpoint, change)| matters(outpoint, change.script())) {
+            self.record(*outpoint, change.clone());
+        }
+    }
+
+    pub(crate) fn undo_where(&mut self, last: &Self, matters: impl Fn(&Outpoint, &ScriptPublicKey) -> bool) {
+        for (outpoint, change) in last.changes().filter(|(outpoint, change)| matters(outpoint, change.script())) {
             if let Some(reverse) = Change::between(change.after(), change.before()) {
                 self.record(*outpoint, reverse);
             }
@@ -127,6 +148,7 @@ impl UtxoDiff {
     }
 
     fn record(&mut self, outpoint: Outpoint, change: Change) {
+        self.net_amount = self.net_amount.saturating_add(change.net_amount());
         match self.changes.entry(outpoint) {
             Entry::Occupied(mut earlier) => match Change::between(earlier.get().before(), change.after()) {
                 Some(both) => *earlier.get_mut() = both,

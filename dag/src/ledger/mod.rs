@@ -1,7 +1,8 @@
 //! The ledger: which transactions a chain block accepts, and the state that results.
 //!
-//! The store holds one UTXO set, the sink's. Each UTXO-valid block records what it accepted and the
-//! entries that this spent, which with the bodies is enough to redo or undo it.
+//! The store holds one UTXO set, that of a chain block just below the sink; [`Layers`] lead from there to
+//! the sink's. Each UTXO-valid block records what it accepted and the entries that this spent, which with the
+//! bodies is enough to redo or undo it.
 
 mod accept;
 mod diff;
@@ -9,6 +10,7 @@ mod lane_import;
 mod lane_list;
 mod lane_proof;
 mod lanes;
+mod layers;
 mod recent;
 mod verdicts;
 mod verify;
@@ -22,6 +24,7 @@ pub(crate) use self::lane_import::LaneImport;
 pub(crate) use self::lane_list::lanes_after;
 pub(crate) use self::lane_proof::{prove, root_of};
 pub(crate) use self::lanes::{Fork, ForkRef, Lane, LaneTree};
+pub(crate) use self::layers::{Layers, MAX_LAYERS};
 pub(crate) use self::recent::Recent;
 pub use self::verdicts::ScriptCounts;
 pub(crate) use self::verdicts::Verdicts;

@@ -10,6 +10,7 @@ use std::sync::{Mutex, MutexGuard, PoisonError};
 use ghostloom_script::InputError;
 use ghostloom_types::Hash;
 
+use crate::body::Body;
 use crate::store::RecentMap;
 
 /// Enough that the writer rarely meets another thread, and never waits for a large table to grow.
@@ -56,6 +57,14 @@ impl Verdicts {
     /// The same without counting. A caller that uses the verdict calls [`Verdicts::count_reuse`].
     pub(super) fn peek(&self, hash: &Hash) -> Option<Verdict> {
         self.shard(hash).get(hash).cloned()
+    }
+
+    /// Whether every transaction of a body has passed. The body remembers that, as it is merged again and again.
+    pub(super) fn all_pass(&self, body: &Body) -> bool {
+        let all_pass = body.scripts_pass.load(Ordering::Relaxed)
+            || body.entries().skip(1).all(|entry| self.peek(entry.hash) == Some(Ok(())));
+        body.scripts_pass.store(all_pass, Ordering::Relaxed);
+        all_pass
     }
 
     pub(super) fn count_reuse(&self) {

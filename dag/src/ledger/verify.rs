@@ -7,7 +7,7 @@ use ghostloom_script::{ChainLookupError, ChainView, Covenants};
 use ghostloom_types::{Hash, Outpoint, Params, UtxoEntry};
 
 use super::verdicts::{Verdict, Verdicts};
-use super::{Recent, UtxoDiff};
+use super::{Layers, Recent, UtxoDiff};
 use crate::body::{Body, BodyEntry};
 use crate::error::SpendError;
 use crate::graph::{Node, chain};
@@ -18,8 +18,10 @@ use crate::store::{Draft, RecentMap, Result, StoreError, View};
 /// The UTXO set of some chain block, with what is needed to check transactions against it.
 pub(crate) struct Ledger<'a> {
     pub(crate) draft: &'a Draft,
-    /// From the stored set to that of the chain block.
+    /// From the stored set to where the layers start.
     pub(crate) uncommitted: &'a UtxoDiff,
+    /// From there to the set of the chain block.
+    pub(crate) layers: &'a Layers,
     pub(crate) verdicts: &'a Verdicts,
     pub(crate) recent: &'a mut Recent,
     /// Whether blocks come one by one. In a sync, no mergeset is met twice.
@@ -54,11 +56,14 @@ impl Ledger<'_> {
         let cached = self.draft.utxos.borrow();
         let check = Check {
             chain: ScriptChain::new(self.draft.shared(), chain::parent_of(self.draft, block)?, self.params),
-            layers: [accepted, self.uncommitted],
+            accepted,
+            layers: self.layers,
+            uncommitted: self.uncommitted,
             cached: &cached,
             daa_score: block.daa_score,
             params: self.params,
             verdicts: (scripts == Scripts::Run).then_some(self.verdicts),
+            all_pass: scripts == Scripts::Skip || self.verdicts.all_pass(body),
         };
         // What needs neither a script nor the disk is done before a worker would have woken.
         let quick: Vec<_> = body.entries().skip(1).map(|entry| check.in_memory(entry)).collect();
@@ -82,13 +87,17 @@ impl Ledger<'_> {
 /// What the workers share while they check one block.
 struct Check<'a, V> {
     chain: ScriptChain<'a, V>,
-    /// The changes to the stored UTXO set, latest first.
-    layers: [&'a UtxoDiff; 2],
+    /// These three are the changes to the stored UTXO set, latest first.
+    accepted: &'a UtxoDiff,
+    layers: &'a Layers,
+    uncommitted: &'a UtxoDiff,
     cached: &'a RecentMap<Outpoint, UtxoEntry>,
     daa_score: u64,
     params: &'a Params,
     /// `None` if scripts are skipped.
     verdicts: Option<&'a Verdicts>,
+    /// Whether no script of the body needs a look.
+    all_pass: bool,
 }
 
 /// What a check found out that is worth keeping.
@@ -103,7 +112,7 @@ struct Lessons {
 impl<V: View + Sync> Check<'_, V> {
     /// `None` if the transaction needs [`Check::in_full`].
     fn in_memory(&self, entry: BodyEntry<'_>) -> Option<Result<Spend, SpendError>> {
-        let verdict = self.verdicts.map_or(Some(Ok(())), |verdicts| verdicts.peek(entry.hash))?;
+        let verdict = if self.all_pass { Ok(()) } else { self.verdicts?.peek(entry.hash)? };
         let spent = entry.transaction.inputs.iter().map(|input| Some(self.known_entry(&input.outpoint)?.cloned()));
         Some(self.judge(entry, spent.collect::<Option<_>>()?, |_, _| {
             self.verdicts.inspect(|verdicts| verdicts.count_reuse());
@@ -148,7 +157,8 @@ impl<V: View + Sync> Check<'_, V> {
 
     /// What the set holds at an outpoint, if that is known without a read.
     fn known_entry(&self, outpoint: &Outpoint) -> Option<Option<&UtxoEntry>> {
-        self.layers.iter().find_map(|layer| layer.get(outpoint)).or_else(|| self.cached.get(outpoint).map(Some))
+        let changed = self.accepted.get(outpoint).or_else(|| self.layers.get(outpoint));
+        changed.or_else(|| self.uncommitted.get(outpoint)).or_else(|| self.cached.get(outpoint).map(Some))
     }
 }
 

@@ -1,6 +1,6 @@
 //! The whole UTXO set of a chain block, a page at a time, with no state but the cursor.
 //!
-//! The store holds only the sink's set. An entry bears the DAA score of the chain block that made it,
+//! Only the sink's set is at hand. An entry bears the DAA score of the chain block that made it,
 //! so the set of an earlier block is the stored entries that are no younger than it, and those like
 //! them that later chain blocks have spent.
 //!
@@ -133,7 +133,7 @@ impl Export<'_> {
     fn scan(&mut self) -> Result<bool> {
         let (view, room) = (self.dag.view(), self.room());
         let (mut found, mut horizon) = (Vec::new(), None);
-        for (row, scanned) in view.utxos_after(self.cursor.after).zip(1..) {
+        for (row, scanned) in self.dag.sink_utxos_after(self.cursor.after).zip(1..) {
             let (outpoint, entry) = row?;
             found.extend((entry.daa_score <= self.daa_score).then_some((outpoint, entry)));
             if found.len() > room || scanned == MAX_SCANNED {

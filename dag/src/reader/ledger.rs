@@ -5,6 +5,7 @@ use std::sync::Arc;
 use ghostloom_types::{
     Block, CoinbasePayload, CoinbasePayloadError, Hash, Header, Outpoint, ScriptPublicKey, UtxoEntry,
 };
+use itertools::Itertools;
 
 use super::{QueryError, Snapshot};
 use crate::graph::{BlockId, Node, chain};
@@ -59,10 +60,25 @@ impl LaneProof {
 impl Snapshot {
     /// The entry at an outpoint in the virtual block's UTXO set.
     pub fn utxo(&self, outpoint: &Outpoint) -> Result<Option<UtxoEntry>, StoreError> {
-        match self.virtual_block().diff.get(outpoint) {
+        let next = self.virtual_block();
+        match next.diff.get(outpoint).or_else(|| next.layers.get(outpoint)) {
             Some(entry) => Ok(entry.cloned()),
             None => self.view().get::<Utxos>(outpoint),
         }
+    }
+
+    /// The sink's UTXO set in the order of outpoints, from just after one.
+    pub(super) fn sink_utxos_after(
+        &self,
+        after: Option<Outpoint>,
+    ) -> impl Iterator<Item = Result<(Outpoint, UtxoEntry), StoreError>> {
+        let changes = self.virtual_block().layers.flatten();
+        let added = changes.added().into_iter().filter(|(outpoint, _)| Some(**outpoint) > after);
+        let added: Vec<_> = added.map(|(outpoint, entry)| Ok((*outpoint, entry.clone()))).collect();
+        let kept = self.view().utxos_after(after).filter_ok(move |(outpoint, _)| !changes.touches(outpoint));
+        // An error sorts first, so that nothing after it is given out.
+        let place = |row: &Result<(Outpoint, _), _>| row.as_ref().ok().map(|(outpoint, _)| *outpoint);
+        kept.merge_by(added, move |a, b| place(a) <= place(b))
     }
 
     /// What a block accepts when it is in the selected chain: one record for each block of its

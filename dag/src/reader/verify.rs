@@ -44,7 +44,7 @@ impl Snapshot {
         }
 
         let mut entries = MuHash::default();
-        for row in self.view().utxos_after(None) {
+        for row in self.sink_utxos_after(None) {
             let (outpoint, entry) = row?;
             entries.add(&outpoint, &entry);
             verified.utxos = verified.utxos.saturating_add(1);

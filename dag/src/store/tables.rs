@@ -95,7 +95,7 @@ tables! {
     11 SpentEntries in Blocks: BlockId => Vec<UtxoEntry>;
     /// The branches of the lane tree, under the chain block that made them.
     12 LaneForks in Blocks: ForkRef => Fork;
-    /// The UTXO set of the sink. The virtual's changes to it are never stored.
+    /// The UTXO set of the chain block that is [`LayerCount`] blocks below the sink.
     13 Utxos in Utxos: Outpoint => UtxoEntry;
     /// The blocks after genesis in the order in which they got their bodies, from position 1.
     14 Arrivals in Graph: u64 => BlockId;
@@ -112,6 +112,8 @@ tables! {
     /// How far a base has come that is not live yet.
     20 Stages in Graph: () => Stage;
     21 FloorRow in Graph: () => Floors;
+    /// How many of the highest chain blocks have not been applied to [`Utxos`]. None, without this row.
+    22 LayerCount in Graph: () => u64;
 }
 
 /// A key, written so that its bytes sort as its values do.

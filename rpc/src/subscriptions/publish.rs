@@ -2,13 +2,17 @@
 
 use std::sync::Arc;
 
-use ghostloom_dag::{Event, QueryError, VirtualChange};
+use ghostloom_dag::{Event, QueryError, UtxoDiff, VirtualChange};
 use ghostloom_rpc_api::proto::{self, ResponsePayload};
 use ghostloom_types::{Hash, Outpoint, UtxoEntry};
 
+use super::Subscribers;
 use super::scopes::{Scopes, UtxoScope};
 use crate::Service;
 use crate::service::{Result, RpcError, chain, texts, utxos, verbose};
+
+/// For up to this many subscribers, it is cheaper to pick their entries than to work out the whole diff.
+const FEW_FOLLOWERS: usize = 4;
 
 impl Service {
     /// Sends notifications until the DAG stops. It must run for subscriptions to work.
@@ -104,7 +108,7 @@ impl Service {
         if self.node.indexes.utxos().is_err() || !self.subscribers.any(|scopes| scopes.utxos.is_on()) {
             return;
         }
-        let (diff, network) = (change.utxo_diff(), self.node.dag.params().network);
+        let (diff, network) = (self.subscribers.followed_part_of(change), self.node.dag.params().network);
         let (added, removed) = (diff.added(), diff.removed());
         let within = |scope: &UtxoScope| {
             let pick = |side: &[(&Outpoint, &UtxoEntry)]| {
@@ -139,5 +143,19 @@ impl Service {
             }
         }
         Ok(())
+    }
+}
+
+impl Subscribers {
+    /// At least as much of a change to the UTXO set as anyone follows.
+    fn followed_part_of(&self, change: &VirtualChange) -> UtxoDiff {
+        let registry = self.0.lock();
+        let scopes = registry.connections.values().map(|subscriber| &subscriber.scopes.utxos);
+        let scopes: Vec<_> = scopes.filter(|scope| scope.is_on()).collect();
+        if scopes.len() > FEW_FOLLOWERS {
+            drop(registry);
+            return change.utxo_diff();
+        }
+        change.utxo_diff_where(|_, script| scopes.iter().any(|scope| scope.covers(script)))
     }
 }

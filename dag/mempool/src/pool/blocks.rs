@@ -60,6 +60,11 @@ impl Pool {
         }
     }
 
+    /// Whether a member spends an outpoint.
+    pub(crate) fn spends(&self, outpoint: &Outpoint) -> bool {
+        self.spenders.contains_key(outpoint)
+    }
+
     /// Doubts everything, because blocks went by unseen.
     pub(crate) fn missed_blocks(&mut self) {
         self.news += 1;
