@@ -192,6 +192,7 @@ pub(crate) enum ChainError {
 impl BlockError {
     /// Whether the block's hash may be remembered as invalid.
     pub(crate) fn is_permanent(&self) -> bool {
+        use BodyError::*;
         use HeaderError::*;
         // No wildcard arms: a new variant must make this choice.
         match self {
@@ -216,7 +217,21 @@ impl BlockError {
                 BlueScore { .. } | BlueWork { .. } | NotAfterMedian { .. } | MergeDepth { .. } | ParentLevel { .. },
             ) => true,
             // These two show only that this copy was tampered with.
-            Self::Body(error) => !matches!(error, BodyError::MerkleRoot { .. } | BodyError::UnhashedField { .. }),
+            Self::Body(MerkleRoot { .. } | UnhashedField { .. }) => false,
+            Self::Body(
+                NoCoinbase
+                | SecondCoinbase { .. }
+                | Transaction { .. }
+                | Mass { .. }
+                | TooManyLanes { .. }
+                | Gas { .. }
+                | DuplicateTransaction { .. }
+                | DoubleSpend { .. }
+                | SpendsOwnOutput { .. }
+                | CoinbasePayload(_)
+                | CoinbaseBlueScore { .. }
+                | CoinbaseSubsidy { .. },
+            ) => true,
         }
     }
 }

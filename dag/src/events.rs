@@ -103,6 +103,7 @@ impl VirtualChange {
     }
 
     /// The part of [`VirtualChange::utxo_diff`] that matters, by outpoint or script. A small part costs little.
+    #[doc(hidden)]
     pub fn utxo_diff_where(&self, matters: impl Fn(&Outpoint, &ScriptPublicKey) -> bool) -> UtxoDiff {
         let (before, after, mut diff) = (&self.before.layers, &self.after.layers, UtxoDiff::default());
         let ([undone, done], stored) = match before.above_common(after) {

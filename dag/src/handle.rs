@@ -91,6 +91,7 @@ impl Dag {
     }
 
     /// How often scripts were run, and how often an earlier verdict served instead.
+    #[doc(hidden)]
     pub fn script_counts(&self) -> ScriptCounts {
         self.snapshots.borrow().verdicts().counts()
     }
@@ -120,12 +121,15 @@ impl Dag {
     }
 
     /// Keeps history from being deleted until the hold releases it. Take it right after opening.
+    #[doc(hidden)]
     pub fn hold_history(&self) -> Hold {
         Hold::new(self.holds.clone())
     }
 
     /// Validates and stores a block. Returns whether it was new, once it would survive a kill and the
     /// virtual block has taken it in.
+    ///
+    /// No peer is told of it. In a node, `node.kaspa().submit_block(block)` does both.
     pub async fn add_block(&self, block: Block) -> Result<bool, SubmitError> {
         self.enqueue(vec![Submission::Block(block)]).await.await.map(|new| new > 0)
     }

@@ -5,6 +5,7 @@ use ghostloom_types::mass::Masses;
 /// What a DAG has processed since it was opened.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
 #[non_exhaustive]
+#[doc(hidden)]
 pub struct Totals {
     /// Headers, bodies and blocks that were offered, valid or not.
     pub submissions: u64,

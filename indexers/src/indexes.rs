@@ -46,6 +46,7 @@ pub struct Indexes {
 
 impl IndexPlan {
     /// The built-in indexes that have rows in a data folder.
+    #[doc(hidden)]
     pub fn stored_in(data_dir: &Path) -> io::Result<Self> {
         let stored = stored_names(data_dir)?;
         let [utxos, transactions, addresses, _] = Indexes::BUILT_IN.map(|name| stored.iter().any(|it| it == name));
@@ -95,6 +96,7 @@ impl IndexPlan {
 
 impl Indexes {
     /// The names of the built-in indexes, which are also the flags that turn them on.
+    #[doc(hidden)]
     pub const BUILT_IN: [&str; 4] =
         [UtxoIndexer::NAME, TransactionIndexer::NAME, AddressIndexer::NAME, acceptance::NAME];
 

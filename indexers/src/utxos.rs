@@ -69,6 +69,7 @@ impl UtxoView {
 
     /// The highest that [`UtxoView::supply`] has been since the node started. kaspad reports this, so
     /// that the figure does not dip while fees are on their way to a miner.
+    #[doc(hidden)]
     pub fn peak_supply(&self) -> Result<u64> {
         Ok(self.supply()?.saturating_add(self.0.dag().supply_dip()))
     }
@@ -79,6 +80,7 @@ impl UtxoView {
     }
 
     /// Like [`UtxoView::entries`], but reads no more than `limit` of them.
+    #[doc(hidden)]
     pub fn first_entries(&self, addresses: &[Address], limit: usize) -> Result<Vec<Entry>> {
         let scripts: std::collections::BTreeSet<_> = addresses.iter().map(Address::to_script).collect();
         let settled = scripts.iter().flat_map(|script| self.unspent(script, None));

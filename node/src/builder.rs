@@ -132,6 +132,7 @@ impl NodeBuilder {
 }
 
 /// How a node with these settings opens its DAG, for a program that opens the DAG alone.
+#[doc(hidden)]
 pub fn store_options(settings: &Settings) -> StoreOptions {
     let mut options = StoreOptions::new(settings.data_dir());
     // Networks keep their data apart under one folder, and so must their logs.

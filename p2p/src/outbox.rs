@@ -37,6 +37,7 @@ pub struct Outbox {
 
 /// Room in an [`Outbox`] for one message. With it in hand, sending cannot wait or be cancelled halfway.
 #[derive(Debug)]
+#[doc(hidden)]
 pub struct Room<'a> {
     outbox: &'a Outbox,
     permit: OwnedSemaphorePermit,

@@ -6,6 +6,7 @@ use tokio::time::{Instant, sleep};
 
 /// Lets a burst of events through at once, and the rest at a steady rate.
 #[derive(Debug)]
+#[doc(hidden)]
 pub struct Pace {
     interval: Duration,
     burst: Duration,

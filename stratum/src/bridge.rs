@@ -96,6 +96,7 @@ impl Ports {
 
     /// Lets whoever reaches a `prom_port` change this file of settings by `POST /api/config`, for the next start.
     #[must_use]
+    #[doc(hidden)]
     pub fn allow_config_write(self, path: PathBuf, read: fn(&Path) -> io::Result<String>) -> Self {
         Self { writable: Some((path, read)), ..self }
     }

@@ -13,6 +13,7 @@ const MAX_BATCH: usize = 4096;
 ///
 /// A subscriber never holds up the pool: while it is 131,072 ids behind, it misses further ones.
 #[derive(Debug)]
+#[doc(hidden)]
 pub struct Announcements(mpsc::Receiver<TransactionId>);
 
 impl Announcements {

@@ -90,6 +90,7 @@ impl Mempool {
     }
 
     /// Admits what it can of a peer's transactions, taking parents first whatever their order.
+    #[doc(hidden)]
     pub async fn offer(&self, batch: Vec<Transaction>) {
         let terms = Terms::ordinary(Priority::Low);
         let generations = match batch.len() {
@@ -112,6 +113,7 @@ impl Mempool {
     }
 
     /// Those of `ids` that are worth fetching: in neither pool, and not lately in a block.
+    #[doc(hidden)]
     pub fn unknown(&self, ids: &[TransactionId]) -> Vec<TransactionId> {
         // Peers choose how long the list is, so others get a turn in between.
         let unknown_among = |ids: &[TransactionId]| {
@@ -127,6 +129,7 @@ impl Mempool {
     }
 
     /// All announcements from now on, until the pool stops.
+    #[doc(hidden)]
     pub fn announcements(&self) -> Announcements {
         self.shared.announcer.subscribe()
     }
@@ -212,6 +215,7 @@ impl Mempool {
 
     /// Resolves once the pool has taken in every block that the DAG has committed by now, and has tried
     /// the orphans that they freed. It also resolves if the pool stops.
+    #[doc(hidden)]
     pub async fn settled(&self) {
         if self.shared.caught_up().await.is_ok() && !self.shared.pool.lock().is_idle() {
             self.shared.keeper.pass().await;

@@ -13,6 +13,7 @@ use crate::ops::MAX_MULTISIG_KEYS;
 ///
 /// A multisig counts as many as it has keys, or the most it could have if the script does not state
 /// them just before it. Scripts that do not parse count 0, since running them fails anyway.
+#[doc(hidden)]
 pub fn redeem_script_sig_ops(signature_script: &[u8]) -> u64 {
     last_push(signature_script).and_then(count).unwrap_or(0)
 }

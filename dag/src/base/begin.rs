@@ -13,6 +13,7 @@ use crate::store::{Database, View};
 use crate::{Dag, Snapshot};
 
 /// A proof that is valid, and that shows more work than ours if the announced block is real.
+#[doc(hidden)]
 pub struct JudgedProof {
     pub(super) valid: ValidProof,
     pub(super) announced_work: Work,
@@ -34,6 +35,7 @@ impl fmt::Debug for JudgedProof {
 impl Dag {
     /// Validates a proof and compares it with our own. `announced` is the sender's newest block, whose
     /// blue work is believed for now and checked by [`Staging::settle`].
+    #[doc(hidden)]
     pub async fn judge_proof(&self, proof: Proof, announced: &Header) -> Result<JudgedProof, BaseError> {
         ensure(announced.version == Header::VERSION, || BaseError::AnnouncedVersion { found: announced.version })?;
         self.judge(proof, announced.blue_work).await
@@ -54,6 +56,7 @@ impl Dag {
     }
 
     /// Checks the trusted data against the proof and stages their pruning point, in place of any other.
+    #[doc(hidden)]
     pub async fn stage_proof(&self, proof: JudgedProof, trusted: TrustedData) -> Result<Staging, BaseError> {
         let (live, environment) = (self.snapshot(), self.environment().clone());
         let staged = self.blocking(move || {
@@ -69,6 +72,7 @@ impl Dag {
 
     /// Stages the pruning point `point` of a peer that no longer has the bodies which lead to it, in
     /// place of any other. The live DAG must hold the headers up to that peer's `sink`.
+    #[doc(hidden)]
     pub async fn stage_catch_up(&self, point: Hash, sink: Hash) -> Result<Staging, BaseError> {
         let live = self.snapshot();
         let examined = self.blocking(move || settle::examine(&live, &point, &sink)).await?;
@@ -81,6 +85,7 @@ impl Dag {
     }
 
     /// The base that is being staged, if any. It outlasts a restart.
+    #[doc(hidden)]
     pub fn staging(&self) -> Option<Staging> {
         self.staged_view().map(|view| Staging::new(self.clone(), view.number))
     }

@@ -21,6 +21,7 @@ const MIN_LEAD_MS: u64 = 600_000;
 /// lanes or UTXOs that is not complete; one that fails harms nothing else. Once the base is live, discarded,
 /// replaced by another or overtaken by the live DAG, calls fail with [`BaseError::Superseded`].
 #[derive(Clone)]
+#[doc(hidden)]
 pub struct Staging {
     dag: Dag,
     number: u64,

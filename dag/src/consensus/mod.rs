@@ -1,6 +1,6 @@
-//! The writer: adds blocks to a draft, moves the virtual block, and commits.
+//! The state machine of one DAG: adds blocks to a draft, moves the virtual block, and commits.
 //!
-//! This is a plain state machine without threads or a clock. A refused block leaves no trace but the
+//! It has no threads and no clock. A refused block leaves no trace but the
 //! memory of its hash, because every rule is checked before the first row is written.
 
 mod admit;

@@ -21,6 +21,7 @@ pub(crate) type Verdict = Result<(), Box<InputError>>;
 /// How the scripts of transactions were judged since the DAG was opened.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 #[non_exhaustive]
+#[doc(hidden)]
 pub struct ScriptCounts {
     /// By running them.
     pub run: u64,

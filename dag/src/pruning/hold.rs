@@ -11,6 +11,7 @@ pub(crate) type Holds = watch::Sender<BTreeMap<u64, u64>>;
 ///
 /// The retention root moves all the same. A hold does not keep a new base from replacing the whole DAG.
 #[derive(Debug)]
+#[doc(hidden)]
 pub struct Hold {
     holds: Holds,
     key: u64,

@@ -14,11 +14,13 @@ use crate::store::{Result, StoreError, View};
 
 impl Snapshot {
     /// The proof of the pruning point, level 0 first. `None` for the moments in which it is being built.
+    #[doc(hidden)]
     pub fn proof_hashes(&self) -> Result<Option<Vec<Vec<Hash>>>, QueryError> {
         Ok(self.current_offer()?.map(|offer| offer.proof))
     }
 
     /// The blocks of the pruning point's trusted data. `None` for the moments in which the proof is being built.
+    #[doc(hidden)]
     pub fn trusted_hashes(&self) -> Result<Option<TrustedHashes>, QueryError> {
         let Some(Offer { blocks, headers, segment, .. }) = self.current_offer()? else {
             return Ok(None);
@@ -29,11 +31,13 @@ impl Snapshot {
     }
 
     /// Any header that is held, even one of the proof or the chain segment, which are not [known](Self::status).
+    #[doc(hidden)]
     pub fn held_header(&self, hash: &Hash) -> Result<Header, QueryError> {
         self.any_header(hash)?.map(Arc::unwrap_or_clone).ok_or(QueryError::Unknown(*hash))
     }
 
     /// The outcome of GHOSTDAG for a block, without the blocks that are no longer known.
+    #[doc(hidden)]
     pub fn ghostdag_record(&self, hash: &Hash) -> Result<GhostdagRecord, QueryError> {
         let node = self.node(hash)?;
         let (blues, reds) = (self.known_hashes(node.blues())?, self.known_hashes(node.reds())?);
@@ -52,17 +56,20 @@ impl Snapshot {
     }
 
     /// Every pruning point so far, from genesis to the current one.
+    #[doc(hidden)]
     pub fn pruning_points(&self) -> Result<Vec<Header>, QueryError> {
         Ok(self.point_list()?)
     }
 
     /// At most `count` pruning points, from the current one back.
+    #[doc(hidden)]
     pub fn recent_pruning_points(&self, count: usize) -> Result<Vec<Hash>, QueryError> {
         let points = base::newest_first(self.view(), self.pruning_node().hash).take(count);
         points.map(|point| Ok(point?.0)).collect()
     }
 
     /// When this DAG was made, be it from genesis or from a proof, in Unix milliseconds.
+    #[doc(hidden)]
     pub fn base_created_ms(&self) -> u64 {
         self.head().created_ms
     }

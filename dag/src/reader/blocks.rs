@@ -64,6 +64,7 @@ impl Snapshot {
     ///
     /// Being behind must not look like a reorganisation. So the answer is [`QueryError::NotReached`] if the
     /// block lacks its body, or is in the chain of a better header whose body is still to come.
+    #[doc(hidden)]
     pub fn chain_verdict(&self, hash: &Hash) -> Result<bool, QueryError> {
         if self.is_chain_block(hash)? {
             return Ok(true);

@@ -14,6 +14,7 @@ use crate::store::{StoreError, View};
 /// The extremes among the most recent blocks below some block.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 #[non_exhaustive]
+#[doc(hidden)]
 pub struct RecentSpan {
     /// How many blocks were found.
     pub count: usize,
@@ -32,6 +33,7 @@ impl Snapshot {
     }
 
     /// The lowest position among those that pruning has left. A new base skips one.
+    #[doc(hidden)]
     pub fn first_arrival(&self) -> u64 {
         self.view().floors().arrivals
     }
@@ -51,6 +53,7 @@ impl Snapshot {
     ///
     /// It tells whether a position that was noted earlier still stands for the same blocks. After a
     /// power cut, or on another node, it may not.
+    #[doc(hidden)]
     pub fn arrival_checksum(&self, count: u64) -> Result<Option<u64>, StoreError> {
         let sum = self.view().get::<ArrivalSums>(&count.saturating_sub(1))?.unwrap_or(0);
         Ok((self.first_arrival()..=self.arrival_count()).contains(&count).then_some(sum))
@@ -76,6 +79,7 @@ impl Snapshot {
 
     /// Blocks that span the selected chain, lowest first: every pruning point so far from genesis on,
     /// the blocks at each third of the way from the last to the sink, and the sink.
+    #[doc(hidden)]
     pub fn landmarks(&self) -> Result<Vec<BlockSummary>, StoreError> {
         let (view, sink, pruning_point) = (self.view(), self.sink(), &self.0.pruning_point);
         let points = base::newest_first(view, pruning_point.hash);
@@ -92,6 +96,7 @@ impl Snapshot {
 
     /// Measures the `count` highest-ranked blocks in the past of a block, or of the virtual one.
     /// `None` if there is no block there but genesis.
+    #[doc(hidden)]
     pub fn recent_span(&self, top: Option<&Hash>, count: u64) -> Result<Option<RecentSpan>, QueryError> {
         let top = top.map_or_else(|| Ok(Arc::new(self.virtual_block().node.clone())), |hash| self.node(hash))?;
         let blocks = window::unsampled(self.view(), &top, count)?;

@@ -10,6 +10,7 @@ use crate::store::tables::{ChainStates, LaneForks};
 
 impl Snapshot {
     /// What ties the lanes of a UTXO-valid block other than genesis to its sequencing commitment.
+    #[doc(hidden)]
     pub fn lane_summary(&self, block: &Hash) -> Result<LaneSummary, QueryError> {
         // The proof of any lane carries the other inputs of the commitment.
         let (proof, tree) = (self.lane_proof(block, &Hash::ZERO)?, self.lane_tree(block)?);
@@ -24,6 +25,7 @@ impl Snapshot {
     /// The first `limit` lanes of a UTXO-valid block whose keys are above `after`, by rising key.
     ///
     /// They come without proofs; see [`lane_proof`](Self::lane_proof).
+    #[doc(hidden)]
     pub fn active_lanes(
         &self,
         block: &Hash,

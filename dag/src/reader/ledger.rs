@@ -105,6 +105,7 @@ impl Snapshot {
     ///
     /// The sum dips because a fee leaves the set one chain block before a coinbase pays it out, and
     /// because a reorganisation can take rewards back.
+    #[doc(hidden)]
     pub fn supply_dip(&self) -> u64 {
         self.virtual_block().supply_dip
     }

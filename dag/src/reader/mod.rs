@@ -167,6 +167,7 @@ impl Snapshot {
     }
 
     /// What the DAG has processed since it was opened.
+    #[doc(hidden)]
     pub fn totals(&self) -> Totals {
         self.0.totals
     }
@@ -183,6 +184,7 @@ impl Snapshot {
 
     /// The latest [`Event::VirtualChanged`](crate::Event::VirtualChanged) that led here. A subscriber
     /// compares it by address to learn whether it has caught up with this snapshot.
+    #[doc(hidden)]
     pub fn last_change(&self) -> &Weak<VirtualChange> {
         &self.0.last_change
     }

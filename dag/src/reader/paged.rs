@@ -14,6 +14,7 @@ pub struct Paged<T, C> {
 
 impl<T, C> Paged<T, C> {
     /// Takes a page off the rest of a list. `cursor` tells the place just after an item.
+    #[doc(hidden)]
     pub fn take<E>(
         rest: impl Iterator<Item = Result<T, E>>,
         limit: usize,

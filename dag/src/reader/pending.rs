@@ -16,6 +16,7 @@ use crate::store::Result;
 
 /// A transaction that passes the rules that need no UTXO set. It is cheap to clone.
 #[derive(Debug, Clone)]
+#[doc(hidden)]
 pub struct Pending {
     transaction: Arc<Transaction>,
     id: TransactionId,
@@ -24,6 +25,7 @@ pub struct Pending {
 /// A pending transaction with its inputs found and its storage mass written in. It passed all rules
 /// up to covenants and scripts.
 #[derive(Debug, Clone)]
+#[doc(hidden)]
 pub struct Funded {
     pending: Pending,
     hash: Hash,
@@ -35,6 +37,7 @@ pub struct Funded {
 
 /// What came of looking for a transaction's inputs.
 #[derive(Debug)]
+#[doc(hidden)]
 pub enum Funding {
     /// All were found, and may be spent.
     Complete(Funded),
@@ -90,6 +93,7 @@ impl Funded {
 
 impl Snapshot {
     /// Checks the rules that need no UTXO set, and the lock time.
+    #[doc(hidden)]
     pub fn check_pending(&self, transaction: Arc<Transaction>) -> Result<Pending, TransactionError> {
         rules::transaction::check_alone(&transaction, self.params())?;
         rules::transaction::check_fields(&transaction)?;
@@ -98,6 +102,7 @@ impl Snapshot {
     }
 
     /// Checks that the next block may hold a transaction, as far as its lock time goes.
+    #[doc(hidden)]
     pub fn check_lock_time(&self, transaction: &Transaction) -> Result<(), TransactionError> {
         let state = self.state();
         rules::transaction::check_final(transaction, state.virtual_daa_score, state.past_median_time_ms)
@@ -107,6 +112,7 @@ impl Snapshot {
     /// relative locks.
     ///
     /// `parents` has, in the order of the inputs, the pending transaction that each spends from, if any.
+    #[doc(hidden)]
     pub fn fund(&self, mut pending: Pending, parents: &[Option<Pending>]) -> Result<Funding> {
         let entries = self.entries(&pending.transaction, parents)?;
         if entries.contains(&None) {
@@ -130,6 +136,7 @@ impl Snapshot {
 
     /// Checks covenants and scripts. A pass that holds on every chain spares the DAG from running
     /// them when the transaction comes in a block.
+    #[doc(hidden)]
     pub fn verify_scripts(&self, funded: &mut Funded) -> Result<Result<(), SpendError>> {
         let verdict = self.run_scripts(funded, &funded.spent)?;
         Ok(verdict.map(|always| funded.scripts_always_pass = always))
@@ -137,6 +144,7 @@ impl Snapshot {
 
     /// Checks a transaction against this UTXO set, which may not be the one that funded it. Scripts
     /// run only if [`Funded::needs_scripts`]. The lock time has [a check of its own](Self::check_lock_time).
+    #[doc(hidden)]
     pub fn recheck(&self, funded: &Funded, parents: &[Option<Pending>]) -> Result<Result<(), SpendError>> {
         let tx = &funded.pending.transaction;
         let found = |(entry, input): (Option<_>, &Input)| entry.ok_or(SpendError::Missing { outpoint: input.outpoint });

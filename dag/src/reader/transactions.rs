@@ -77,6 +77,7 @@ impl SettledTransaction {
 
 impl Snapshot {
     /// The transactions of a block, each with the span at which [`Snapshot::transaction_at`] finds it.
+    #[doc(hidden)]
     pub fn transactions_with_spans(&self, hash: &Hash) -> Result<Vec<(Transaction, Span)>, QueryError> {
         let split = self.view().with_bytes::<Bodies, _>(&self.find(hash)?.0, split_body)?;
         let damaged = || StoreError::Damaged(format!("the body of block {hash} does not decode"));
@@ -84,6 +85,7 @@ impl Snapshot {
     }
 
     /// One transaction of a block. No other is decoded.
+    #[doc(hidden)]
     pub fn transaction_at(&self, hash: &Hash, span: Span) -> Result<Transaction, QueryError> {
         let read = |body: &[u8]| {
             let mut bytes = body.get(span.offset as usize..)?.get(..span.len as usize)?;

@@ -78,6 +78,7 @@ impl Snapshot {
 
     /// The blocks that are `high` or in its past, but not `low` or in its past, by rising rank.
     /// Neither needs to be in the other's chain.
+    #[doc(hidden)]
     pub fn past_difference(&self, low: &Hash, high: &Hash, max: usize) -> Result<Vec<Hash>, QueryError> {
         let mut blocks = self.walk_down_to(&self.node(low)?, &[self.find(high)?.0], max)?;
         blocks.sort_unstable_by_key(|block| block.rank());
@@ -85,12 +86,14 @@ impl Snapshot {
     }
 
     /// The blocks beside the sink that the virtual block merges, from its parents down.
+    #[doc(hidden)]
     pub fn sink_anticone(&self) -> Result<Vec<Hash>, QueryError> {
         let blocks = self.walk_down_to(self.sink(), &self.virtual_block().node.parents, usize::MAX)?;
         Ok(blocks.iter().map(|block| block.hash).collect())
     }
 
     /// The highest block in the selected chain of `high` whose body is held, or else the pruning point.
+    #[doc(hidden)]
     pub fn highest_with_body(&self, high: &Hash) -> Result<Hash, QueryError> {
         let view = self.view();
         let is_done = |block: &Arc<Node>| Ok(block.id <= self.0.pruning_point.id || view.status(block.id)?.has_body());
@@ -99,6 +102,7 @@ impl Snapshot {
 
     /// At most `limit` blocks of the chain of `high` down to the pruning point, at doubling
     /// distances in blue score. A hash repeats where one step does not leave its block.
+    #[doc(hidden)]
     pub fn block_locator(&self, high: &Hash, limit: usize) -> Result<Vec<Hash>, QueryError> {
         let floor = self.0.pruning_point.blue_score;
         let mut block = self.node(high)?;
@@ -115,6 +119,7 @@ impl Snapshot {
     /// Blocks of the sink's chain from `high` down to `low`, at doubling distances.
     ///
     /// The list is empty if either is no longer in that chain.
+    #[doc(hidden)]
     pub fn chain_locator(&self, low: &Hash, high: &Hash) -> Result<Vec<Hash>, QueryError> {
         let (view, bottom, mut block) = (self.view(), self.node(low)?, self.node(high)?);
         if low != high && !(self.is_chain_block(low)? && self.is_chain_block(high)?) {

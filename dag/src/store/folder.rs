@@ -111,6 +111,7 @@ impl Label {
 
 /// Keeps nodes out of a data folder until it is dropped.
 #[derive(Debug)]
+#[doc(hidden)]
 pub struct FolderLock {
     _locked: Locked,
 }
@@ -160,6 +161,7 @@ pub(super) fn claim_with(settings: &StoreOptions, params: &Params, steps: &[Step
 
 /// Empties a data folder of all but `identity.key` and `accounting/`. A folder that is in use, or is
 /// not ours, is refused untouched.
+#[doc(hidden)]
 pub fn erase(settings: &StoreOptions) -> Result<(), OpenError> {
     let path = &settings.path;
     let _claim = lock(path)?;

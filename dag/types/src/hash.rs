@@ -16,6 +16,7 @@ macro_rules! identifier {
             /// The bytes as a little-endian number, the way proof of work reads a hash.
             ///
             /// This is not the order of [`Ord`], in which byte 0 is the most significant.
+            #[doc(hidden)]
             pub const fn to_le_number(&self) -> U256 {
                 U256::from_le_bytes(self.0)
             }

@@ -53,6 +53,7 @@ impl Header {
     /// What [`pre_pow_hash`](Self::pre_pow_hash) would be with another merkle root.
     ///
     /// The parents, which are most of a header, are hashed once for any number of roots.
+    #[doc(hidden)]
     pub fn pre_pow_hasher(&self) -> impl Fn(Hash) -> Hash + Send + Sync + use<> {
         let (start, rest) = (self.hash_parents(), Self { parents: Parents::default(), ..*self });
         move |merkle_root| rest.hash_rest(start.clone(), merkle_root, 0, 0)

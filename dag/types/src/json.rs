@@ -25,11 +25,13 @@ pub fn read<T: DeserializeOwned>(text: &str) -> serde_json::Result<T> {
 
 /// The line of the value at a path such as `outputs[0].value`, in a text that [`read`] takes. That of an object or a
 /// list is where its contents begin.
+#[doc(hidden)]
 pub fn line_of(text: &str, path: &str) -> Option<usize> {
     Walk { to: Some(path) }.through(text.trim_start_matches('\u{feff}')).err().map(|stop| stop.line())
 }
 
 /// The key that is most like `unknown`, with the number of slips between them. Case, `_` and `-` count for nothing.
+#[doc(hidden)]
 pub fn nearest_key<'a>(unknown: &str, known: impl IntoIterator<Item = &'a str>) -> Option<(&'a str, usize)> {
     let plain = |key: &str| String::from_iter(key.chars().take(MAX_KEY_CHARS)).replace(['_', '-'], "").to_lowercase();
     let unknown = plain(unknown);

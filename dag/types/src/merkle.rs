@@ -15,6 +15,7 @@ pub fn sequencing_root(leaves: impl IntoIterator<Item = Hash>) -> Hash {
 
 /// What a transaction root needs beside its first leaf, so that a coinbase can be swapped in a few hashes.
 #[derive(Debug, Clone, PartialEq, Eq)]
+#[doc(hidden)]
 pub struct FirstLeafPath(Vec<Hash>);
 
 impl FirstLeafPath {

@@ -29,6 +29,7 @@ impl Work {
 
     /// The work that such a block counts for at one level of a pruning proof: above level 0, at least
     /// what it takes to reach that level, up to 2^128.
+    #[doc(hidden)]
     pub fn at_level(bits: u32, level: u8, max_block_level: u8) -> Option<Self> {
         let exponent = (usize::from(level) + 256 - usize::from(max_block_level)).min(128);
         let floor = if level == 0 { Self::ZERO } else { Self(U192::ONE << exponent) };

@@ -7,6 +7,7 @@ use std::path::Path;
 /// Replaces a file whole, so that a crash or a power cut leaves the old contents or the new.
 ///
 /// Only its owner may read the file. This waits for the disk: call it through [`Runtime::blocking`](crate::Runtime::blocking).
+#[doc(hidden)]
 pub fn replace_file(path: &Path, contents: &[u8]) -> io::Result<()> {
     let unfinished = path.with_added_extension("new");
     // One that a crash left behind would keep its permissions.

@@ -102,6 +102,7 @@ impl Runtime {
     /// The actor must keep the tripwire that it is given. The second value resolves once the actor has
     /// dropped it and a thread's other tasks are gone too, so that their files and ports are free.
     /// Dropping it after the lifeline has stopped blocks until then.
+    #[doc(hidden)]
     pub async fn start_actor<T: Send + 'static>(
         &self,
         name: &'static str,

@@ -22,6 +22,7 @@ pub struct Fault(String);
 /// Actix carries on without an actor that panicked. A core actor holds one of these so that the
 /// node does not.
 #[derive(Debug)]
+#[doc(hidden)]
 pub struct Tripwire {
     lifeline: Lifeline,
     actor: &'static str,

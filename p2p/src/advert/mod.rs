@@ -20,6 +20,7 @@ use crate::scope::is_routable;
 /// By default it tells of none. Behind a proxy it tells only of `external`.
 #[derive(Debug, Clone, Copy, Default)]
 #[non_exhaustive]
+#[doc(hidden)]
 pub struct Advert {
     /// The operator's word, which is taken as it is.
     pub external: Option<SocketAddr>,

@@ -104,6 +104,7 @@ impl AddressBook {
     }
 
     /// Where peers are told that this node listens, as its [`Advert`](crate::Advert) has it now.
+    #[doc(hidden)]
     pub fn own_address(&self) -> Option<SocketAddr> {
         self.with(|register, _| register.own_address)
     }
@@ -117,6 +118,7 @@ impl AddressBook {
     /// come from one network, they share room for twice that.
     ///
     /// Loopback and banned addresses are left out, and so are private ones from a public peer.
+    #[doc(hidden)]
     pub fn learn(&self, peer: &PeerInfo, addresses: impl IntoIterator<Item = SocketAddr>) {
         let source = match peer.direction {
             Direction::Outbound => Source::Dialled(neighbourhood(peer.address.ip())),
@@ -126,6 +128,7 @@ impl AddressBook {
     }
 
     /// Notes that a dial of this address led to a node of our network.
+    #[doc(hidden)]
     pub fn confirm(&self, address: SocketAddr) {
         self.with(|Register { shelves, bans, .. }, now_ms| {
             // A node on loopback is there for one run, unless the operator's own name server has named it.

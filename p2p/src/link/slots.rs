@@ -73,6 +73,7 @@ impl Drop for Slot {
 }
 
 /// What stands for one machine: an IPv4 address, or an IPv6 /64, in which it can choose any address.
+#[doc(hidden)]
 pub fn origin_of(ip: IpAddr) -> IpAddr {
     match ip.to_canonical() {
         IpAddr::V6(ip) => Ipv6Addr::from_bits(ip.to_bits() >> 64 << 64).into(),

@@ -136,6 +136,7 @@ impl PeerHandle {
     }
 
     /// Why the connection is ending, if it is.
+    #[doc(hidden)]
     pub fn ending(&self) -> Option<LinkError> {
         self.0.hangup.cause()
     }

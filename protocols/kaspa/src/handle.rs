@@ -65,6 +65,7 @@ pub(crate) struct QueueLengths {
 impl Kaspa {
     /// Starts relay and sync for a DAG and its mempool. They run until `lifeline` stops, and the second
     /// value resolves when they have ended.
+    #[doc(hidden)]
     pub async fn start(
         dag: Dag,
         mempool: Mempool,
@@ -106,6 +107,7 @@ impl Kaspa {
     }
 
     /// What the peer manager is to run on each connection.
+    #[doc(hidden)]
     pub fn protocol(&self) -> Subprotocol<KaspaSpec> {
         Subprotocol::new(Sessions {
             shared: Arc::clone(&self.shared),

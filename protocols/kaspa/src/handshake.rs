@@ -27,6 +27,7 @@ pub(crate) const USUAL_MESSAGE_BYTES: usize = 24 << 20;
 
 /// How a node introduces itself, and whom it takes.
 #[non_exhaustive]
+#[doc(hidden)]
 pub struct KaspaOptions {
     /// Its software, such as `/name:1.0.0/`.
     pub user_agent: String,

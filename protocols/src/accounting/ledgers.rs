@@ -108,6 +108,7 @@ impl Ledgers {
     /// Saves changes every second until `lifeline` stops.
     ///
     /// The returned future waits for `sessions_ended`, saves the rest and closes the store.
+    #[doc(hidden)]
     pub fn keep_saved<F: Future<Output = ()> + Send>(
         &self,
         lifeline: &Lifeline,

@@ -27,6 +27,7 @@ macro_rules! codes {
             }
 
             /// The HTTP status.
+            #[doc(hidden)]
             pub fn http_status(self) -> u16 {
                 match self {
                     $(Self::$variant => $http,)*

@@ -18,6 +18,7 @@ use crate::schema;
 /// The most items in all lists of a request together, on any transport.
 ///
 /// The fullest block has about 20,000, and 4 MiB hold 61,000 addresses.
+#[doc(hidden)]
 pub const MAX_REQUEST_ITEMS: usize = 65_536;
 /// As in prost.
 const MAX_DEPTH: u32 = 100;

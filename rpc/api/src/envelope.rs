@@ -84,6 +84,7 @@ macro_rules! methods {
 
             /// This method's response with nothing set but the error.
             #[allow(clippy::needless_update, reason = "some responses have no other field")]
+            #[doc(hidden)]
             pub fn error_response(self, message: String) -> ResponsePayload {
                 let error = Some(proto::RpcError { message });
                 match self {

@@ -45,6 +45,8 @@ pub use codec::MAX_REQUEST_ITEMS;
 pub use convert::ConvertError;
 pub use envelope::{Method, Request, Response};
 pub use rejection::BlockRejection;
+/// The calls of [`v1`] answer in its types.
+pub use tonic;
 
 /// The messages of `/protowire.RPC/MessageStream`, with tonic's client and server stubs.
 #[allow(missing_docs, clippy::too_many_lines, reason = "generated from the schema")]

@@ -110,6 +110,7 @@ impl Config {
     }
 
     /// An address to listen on that has a host name, which binding it would look up.
+    #[doc(hidden)]
     pub fn named_listener(&self) -> Option<&str> {
         self.listeners().find(|address| address.parse::<std::net::SocketAddr>().is_err())
     }

@@ -42,6 +42,7 @@ impl Puzzle {
     }
 
     /// Prepares the puzzle from all that a stratum job says of its header.
+    #[doc(hidden)]
     pub fn from_parts(pre_pow_hash: Hash, timestamp_ms: u64) -> Self {
         Self { pre_pow_hash, timestamp_ms, matrix: Matrix::generate(&pre_pow_hash) }
     }

@@ -117,6 +117,7 @@ impl Setup<'_> {
 }
 
 /// The libp2p protocol of the stream on which a capability runs.
+#[doc(hidden)]
 pub fn stream_name(capability: &Capability) -> String {
     format!("/ghostloom/cap/{}/{}", capability.name, capability.version)
 }

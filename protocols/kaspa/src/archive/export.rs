@@ -74,6 +74,7 @@ impl Export {
     }
 
     /// Allows another file of the same name to be replaced, once the new one is whole.
+    #[doc(hidden)]
     pub fn may_overwrite(self, may_overwrite: bool) -> Self {
         Self { may_overwrite, ..self }
     }

@@ -100,17 +100,20 @@ impl Import {
     }
 
     /// Whether it is a JSON dump and not an archive.
+    #[doc(hidden)]
     pub fn is_dump(&self) -> bool {
         self.manifest.is_none()
     }
 
     /// Allows an archive that starts above the DAG's blocks to replace them, as a sync from a pruning
     /// point would. An empty DAG needs no such leave.
+    #[doc(hidden)]
     pub fn may_replace(self, may_replace: bool) -> Self {
         Self { may_replace, ..self }
     }
 
     /// Checks that the file is for a DAG with these parameters, as [`run`](Self::run) does first.
+    #[doc(hidden)]
     pub fn check_params(&self, ours: &Params) -> Result<(), ImportError> {
         if self.params.network != ours.network {
             return Err(ImportError::OtherNetwork { found: self.params.network, expected: ours.network });

@@ -83,6 +83,7 @@ pub enum ConnectorError {
 
 impl Connector {
     /// A connector that needs no port, and the server's ends of the connections that it makes.
+    #[doc(hidden)]
     pub fn in_process() -> (Self, mpsc::Receiver<DuplexStream>) {
         let (dial, incoming) = mpsc::channel(1);
         (Self { route: Route::InProcess(dial), credentials: Credentials::default() }, incoming)
@@ -98,6 +99,7 @@ impl Connector {
     }
 
     /// Whether it presents a token.
+    #[doc(hidden)]
     pub fn has_token(&self) -> bool {
         self.credentials.0.is_some()
     }
@@ -122,6 +124,7 @@ impl Connector {
     }
 
     /// Connects for any other service of the port, such as health.
+    #[doc(hidden)]
     pub async fn transport(&self) -> Result<Transport, ClientError> {
         Ok(transport(self.channel().await?, self.credentials.clone()))
     }

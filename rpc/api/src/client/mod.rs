@@ -73,11 +73,6 @@ impl Client {
         Connector::from(address).connect().await
     }
 
-    /// Opens the stream on a channel of the caller's making.
-    pub async fn from_channel(channel: Channel) -> Result<Self, ClientError> {
-        Self::open(channel, Credentials::default()).await
-    }
-
     async fn open(channel: Channel, credentials: Credentials) -> Result<Self, ClientError> {
         let silent = |_| ClientError::Disconnected { cause: format!("it did not open within {DEFAULT_TIMEOUT:?}") };
         let connection = timeout(DEFAULT_TIMEOUT, Connection::open(channel, credentials)).await.map_err(silent)??;

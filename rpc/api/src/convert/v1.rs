@@ -11,6 +11,7 @@ use crate::v1;
 
 impl v1::Transaction {
     /// Names the address on `network` of each output that has one.
+    #[doc(hidden)]
     pub fn with_addresses(transaction: &Transaction, network: Network) -> Self {
         let mut wire = Self::from(transaction);
         for (wire, output) in wire.outputs.iter_mut().zip(&transaction.outputs) {
