@@ -151,8 +151,7 @@ fn column_options(column: Column, settings: &StoreOptions, caches: &BlockCaches)
     options.set_write_buffer_size(settings.scaled(8 * MIB));
     // Each few flushes rewrite the whole base level, so it has to be as small as they are.
     options.set_max_bytes_for_level_base(32 << 20);
-    options.set_target_file_size_base(8 << 20);
-    options.set_target_file_size_multiplier(2);
+    options.set_target_file_size_base(32 << 20);
     options.set_compression_type(DBCompressionType::Lz4);
     match column {
         Column::Graph => table.set_bloom_filter(10.0, false),
@@ -161,12 +160,6 @@ fn column_options(column: Column, settings: &StoreOptions, caches: &BlockCaches)
             table.set_block_size(32 * 1024);
             // The tables' ranges overlap in every file, and a miss would unpack a whole body.
             table.set_bloom_filter(10.0, false);
-            // Large rows are written once and never compacted. They are pruned in the order in which they came,
-            // so a file goes as a whole and needs no collecting.
-            options.set_enable_blob_files(true);
-            options.set_min_blob_size(16 * 1024);
-            options.set_blob_compression_type(DBCompressionType::Lz4);
-            options.set_blob_cache(&caches.blocks);
         }
         Column::Hashes | Column::Utxos => {
             table.set_bloom_filter(10.0, false);

@@ -176,7 +176,7 @@ async fn a_heavier_branch_that_came_too_late_is_ignored_even_when_its_parents_ar
 /// The bytes of the tables and the write-ahead logs.
 fn data_bytes(path: &Path) -> u64 {
     let size = |entry: std::fs::DirEntry| match entry.path().extension().and_then(|name| name.to_str()) {
-        Some("sst" | "blob" | "log") => entry.metadata().map_or(0, |file| file.len()),
+        Some("sst" | "log") => entry.metadata().map_or(0, |file| file.len()),
         _ if entry.path().is_dir() => data_bytes(&entry.path()),
         _ => 0,
     };

@@ -52,8 +52,7 @@ impl Rows {
         options.set_write_buffer_size(buffer_bytes / 2);
         // Each few flushes rewrite the whole base level, so it has to be as small as they are.
         options.set_max_bytes_for_level_base(64 << 20);
-        options.set_target_file_size_base(16 << 20);
-        options.set_target_file_size_multiplier(2);
+        options.set_target_file_size_base(32 << 20);
         options.set_compression_type(DBCompressionType::Lz4);
         options.set_allow_concurrent_memtable_write(false);
         options.create_if_missing(true);
