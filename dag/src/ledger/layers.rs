@@ -61,8 +61,8 @@ impl Layers {
         self.0.iter().map(|diff| diff.net_amount()).sum()
     }
 
-    /// The layers of each side above the highest that they share, if they share one. A diff belongs to one
-    /// mergeset, so both have the same set there.
+    /// The layers of each side above the highest that they share, if they share one. Only blocks with the
+    /// same mergeset share a diff, so both sides have the same set there.
     pub(crate) fn above_common<'a>(&'a self, other: &'a Self) -> Option<[&'a [Arc<UtxoDiff>]; 2]> {
         self.0.iter().enumerate().rev().find_map(|(at, diff)| {
             let other_at = other.0.iter().position(|theirs| Arc::ptr_eq(diff, theirs))?;

@@ -1,12 +1,12 @@
 //! The whole UTXO set of a chain block, a page at a time, with no state but the cursor.
 //!
 //! Only the sink's set is at hand. An entry bears the DAA score of the chain block that made it,
-//! so the set of an earlier block is the stored entries that are no younger than it, and those like
+//! so the set of an earlier block is those of its entries that are no younger than it, and those like
 //! them that later chain blocks have spent.
 //!
-//! A cursor moves two marks: one through the stored set by outpoint, and one, the checkpoint, up the
+//! A cursor moves two marks: one through the sink's set by outpoint, and one, the checkpoint, up the
 //! chain. An entry is given out by whichever mark meets it first. What the blocks above the checkpoint
-//! spent counts as still stored, so those blocks may be reorganised freely.
+//! spent counts as still in that set, so those blocks may be reorganised freely.
 
 use std::sync::Arc;
 
@@ -22,7 +22,7 @@ use crate::store::{Result, View};
 const CHECKPOINT_DEPTH: u64 = 256;
 /// One page moves the checkpoint by at most this DAA score, or by one block.
 const CHECKPOINT_STRIDE: u64 = 1024;
-/// One page looks at no more stored entries than this.
+/// One page looks at no more of the sink's entries than this.
 const MAX_SCANNED: usize = 100_000;
 
 type Entry = (Outpoint, UtxoEntry);
@@ -168,7 +168,7 @@ impl Export<'_> {
         Ok(entries)
     }
 
-    /// Whether the mark in the stored set has yet to reach an outpoint.
+    /// Whether the mark in the sink's set has yet to reach an outpoint.
     fn is_ahead(&self, outpoint: &Outpoint) -> bool {
         self.cursor.after.is_none_or(|after| *outpoint > after)
     }

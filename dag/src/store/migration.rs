@@ -15,7 +15,13 @@ use super::{OpenError, StoreOptions};
 pub(super) type Step = fn(&StoreOptions) -> io::Result<()>;
 
 /// The first leads from format 1 to 2. A change to any table or codec adds one at the end, and none is ever removed.
-pub(super) const STEPS: &[Step] = &[];
+pub(super) const STEPS: &[Step] = &[allow_layers];
+
+/// From format 2 on, the stored UTXO set may be below the sink. A folder that counts no layers is right as it is,
+/// and only has to be closed to the releases that would take any set for the sink's.
+fn allow_layers(_: &StoreOptions) -> io::Result<()> {
+    Ok(())
+}
 
 /// The version of everything in the folder.
 pub(super) const FORMAT: u32 = format_after(STEPS);

@@ -18,6 +18,15 @@ fn formats() -> PathBuf {
     Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/formats")
 }
 
+/// A backup would refuse an older format.
+fn copy_all(from: &Path, to: &Path) {
+    fs::create_dir_all(to).unwrap();
+    for entry in fs::read_dir(from).unwrap().map(Result::unwrap) {
+        let (from, to) = (entry.path(), to.join(entry.file_name()));
+        if from.is_dir() { copy_all(&from, &to) } else { drop(fs::copy(from, to).unwrap()) }
+    }
+}
+
 /// What a node holds, with the address that it is asked about on the first line.
 async fn describe(node: &Node, address: &Address) -> String {
     let (dag, indexes, mut text) = (node.dag().snapshot(), node.indexes(), format!("{address}\n"));
@@ -47,7 +56,7 @@ async fn a_folder_of_each_format_opens_with_all_that_it_held() {
     assert!(!kept.is_empty());
     for folder in kept {
         let (site, expected) = (Site::new(), fs::read_to_string(folder.join(CONTENTS)).unwrap());
-        back_up(&folder.join("datadir"), &site.settings("node").data_dir()).unwrap();
+        copy_all(&folder.join("datadir"), &site.settings("node").data_dir());
         let node = Node::builder().start(site.settings("node")).await.unwrap();
         let address = expected.lines().next().unwrap().parse().unwrap();
         assert_eq!(describe(&node, &address).await, expected, "{folder:?}");
