@@ -40,6 +40,7 @@ pub trait Indexer: Send + 'static {
     }
 
     /// A block above the base became the top of the selected chain. It and all that it merges have been added.
+    /// One that left the chain again before the index got to it is never offered.
     fn chain_block_added(&mut self, _rows: &mut Rows, _dag: &Snapshot, _block: &Hash) -> Result<(), IndexError> {
         Ok(())
     }

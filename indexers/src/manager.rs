@@ -1,12 +1,13 @@
 //! The task that keeps one index in step with the DAG, and reports how far it is.
 
 use std::panic::AssertUnwindSafe;
+use std::pin::pin;
 use std::sync::Arc;
 use std::time::Duration;
 
 use futures::FutureExt;
-use futures::future::BoxFuture;
-use ghostloom_dag::{Dag, DagState, Hold, StoreOptions};
+use futures::future::{BoxFuture, maybe_done};
+use ghostloom_dag::{Dag, DagState, Hold, Snapshot, StoreOptions};
 use ghostloom_runtime::{Lifeline, Runtime};
 use tokio::sync::{Notify, watch};
 
@@ -87,7 +88,7 @@ impl Manager {
         }
     }
 
-    /// Takes one step. If that was the last for now, it goes on to wait for the DAG's next change.
+    /// Takes one step. If that was the last for now, it goes on to wait until the next is due.
     async fn advance<I: Indexer>(&mut self, follower: Follower<I>, hold: &Hold) -> Result<Follower<I>> {
         let dag = self.dag.snapshot();
         let (arrivals, state, index) = (dag.arrival_count(), dag.state().clone(), self.name);
@@ -114,11 +115,11 @@ impl Manager {
                 self.report(Ok(IndexView { rows: Arc::new(follower.rows.freeze()), dag }));
                 // One step of a sweep comes before new blocks, so that they cannot starve it.
                 follower = self.sweep(follower, &state).await?;
-                while follower.rows.needs_sweep(&state) && self.is_idle_at(arrivals) {
+                let mut due = pin!(maybe_done(self.gather(arrivals)));
+                while follower.rows.needs_sweep(&state) && due.as_mut().now_or_never().is_none() {
                     follower = self.sweep(follower, &state).await?;
                 }
-                self.await_arrivals_beyond(arrivals).await;
-                self.gather(arrivals).await;
+                due.await;
             }
         }
         Ok(follower)
@@ -175,23 +176,25 @@ impl Manager {
         self.reports.borrow().view.as_ref().is_ok_and(|view| age(view) <= READY_BLUE_SCORE)
     }
 
-    fn is_idle_at(&self, arrivals: u64) -> bool {
-        self.dag.snapshot().arrival_count() <= arrivals && !self.lifeline.is_stopping()
-    }
-
-    async fn gather(&self, since: u64) {
+    /// Resolves when the next step is due, after one that reached this many arrivals.
+    async fn gather(&self, arrivals: u64) {
+        self.await_dag(|dag| dag.arrival_count() != arrivals).await;
+        let is_far_ahead = |dag: &Snapshot| {
+            let is_new_base = dag.first_arrival() > arrivals;
+            is_new_base || dag.arrival_count() > arrivals.saturating_add(GATHERED_BLOCKS)
+        };
         tokio::select! {
             biased;
             () = self.wanted.notified() => {}
-            () = self.await_arrivals_beyond(since.saturating_add(GATHERED_BLOCKS)) => {}
+            () = self.await_dag(is_far_ahead) => {}
             () = tokio::time::sleep(GATHERING) => {}
         }
     }
 
     /// Events are only a signal here. The subscription is short, so that none pile up during a step.
-    async fn await_arrivals_beyond(&self, count: u64) {
+    async fn await_dag(&self, holds: impl Fn(&Snapshot) -> bool) {
         let mut events = self.dag.subscribe();
-        let arrived = async { while self.is_idle_at(count) && events.next().await.is_some() {} };
-        futures::future::select(std::pin::pin!(arrived), std::pin::pin!(self.lifeline.stopping())).await;
+        let held = async { while !holds(&self.dag.snapshot()) && events.next().await.is_some() {} };
+        futures::future::select(pin!(held), pin!(self.lifeline.stopping())).await;
     }
 }

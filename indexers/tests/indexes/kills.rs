@@ -86,6 +86,8 @@ async fn live(scratch: &Path) {
     let mut new = 0;
     for block in blocks {
         if site.dag.add_block(block).await.unwrap() {
+            // This wakes the indexes, which would let blocks gather, and leaves them at work.
+            drop(futures::FutureExt::now_or_never(site.indexes.caught_up()));
             println!("followed");
             new += 1;
         }
