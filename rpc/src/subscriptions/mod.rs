@@ -187,6 +187,10 @@ impl Subscribers {
         self.0.lock().connections.values().any(|subscriber| wants(&subscriber.scopes))
     }
 
+    fn count(&self, wants: impl Fn(&Scopes) -> bool) -> usize {
+        self.0.lock().connections.values().filter(|subscriber| wants(&subscriber.scopes)).count()
+    }
+
     /// Queues for each subscriber what `pick` gives for it, and cuts off those that have no room.
     fn deliver(&self, pick: impl Fn(&Scopes) -> Option<Arc<ResponsePayload>>) {
         self.cut_off_unless(|subscriber| {

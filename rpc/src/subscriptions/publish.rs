@@ -1,12 +1,12 @@
 //! From the DAG's events to notifications. One that nobody wants is never built.
 
+use std::cell::LazyCell;
 use std::sync::Arc;
 
-use ghostloom_dag::{Event, QueryError, UtxoDiff, VirtualChange};
+use ghostloom_dag::{Event, QueryError, VirtualChange};
 use ghostloom_rpc_api::proto::{self, ResponsePayload};
 use ghostloom_types::{Hash, Outpoint, UtxoEntry};
 
-use super::Subscribers;
 use super::scopes::{Scopes, UtxoScope};
 use crate::Service;
 use crate::service::{Result, RpcError, chain, texts, utxos, verbose};
@@ -104,20 +104,27 @@ impl Service {
     }
 
     fn publish_utxos(&self, change: &VirtualChange) {
+        let followers = self.subscribers.count(|scopes| scopes.utxos.is_on());
         // As in kaspad, the subscription is silent without the index.
-        if self.node.indexes.utxos().is_err() || !self.subscribers.any(|scopes| scopes.utxos.is_on()) {
+        if self.node.indexes.utxos().is_err() || followers == 0 {
             return;
         }
-        let (diff, network) = (self.subscribers.followed_part_of(change), self.node.dag.params().network);
-        let (added, removed) = (diff.added(), diff.removed());
+        let (whole, network) = (LazyCell::new(|| change.utxo_diff()), self.node.dag.params().network);
+        let whole = LazyCell::new(|| [whole.added(), whole.removed()]);
         let within = |scope: &UtxoScope| {
-            let pick = |side: &[(&Outpoint, &UtxoEntry)]| {
+            let pick = |side: &Vec<(&Outpoint, &UtxoEntry)>| {
                 let covered = side.iter().filter(|(_, entry)| scope.covers(&entry.script_public_key));
                 covered.map(|(outpoint, entry)| utxos::entry(network, outpoint, entry)).collect()
             };
-            proto::UtxosChangedNotificationMessage { added: pick(&added), removed: pick(&removed) }
+            let [added, removed] = if followers > FEW_FOLLOWERS {
+                whole.each_ref().map(pick)
+            } else {
+                let part = change.utxo_diff_where(|_, script| scope.covers(script));
+                [part.added(), part.removed()].each_ref().map(pick)
+            };
+            proto::UtxosChangedNotificationMessage { added, removed }
         };
-        let everything = std::cell::LazyCell::new(|| Arc::new(ResponsePayload::from(within(&UtxoScope::All))));
+        let everything = LazyCell::new(|| Arc::new(ResponsePayload::from(within(&UtxoScope::All))));
         self.subscribers.deliver(|scopes| match &scopes.utxos {
             UtxoScope::All => Some(Arc::clone(&everything)),
             scope if scope.is_on() => {
@@ -143,19 +150,5 @@ impl Service {
             }
         }
         Ok(())
-    }
-}
-
-impl Subscribers {
-    /// At least as much of a change to the UTXO set as anyone follows.
-    fn followed_part_of(&self, change: &VirtualChange) -> UtxoDiff {
-        let registry = self.0.lock();
-        let scopes = registry.connections.values().map(|subscriber| &subscriber.scopes.utxos);
-        let scopes: Vec<_> = scopes.filter(|scope| scope.is_on()).collect();
-        if scopes.len() > FEW_FOLLOWERS {
-            drop(registry);
-            return change.utxo_diff();
-        }
-        change.utxo_diff_where(|_, script| scopes.iter().any(|scope| scope.covers(script)))
     }
 }
