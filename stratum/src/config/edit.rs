@@ -128,11 +128,25 @@ fn values(root: &Node) -> Values {
     texts.collect()
 }
 
-/// What follows a value on its line.
+/// What follows a value on its line, given what follows its key.
 fn comment(rest: &str) -> &str {
-    let is_outside_quotes = |before: &str| ['"', '\''].iter().all(|&quote| before.matches(quote).count() % 2 == 0);
-    let start = rest.match_indices(" #").map(|(start, _)| start).find(|&start| is_outside_quotes(&rest[..start]));
-    start.map_or("", |start| &rest[rest[..start].trim_end().len()..])
+    let value = rest.split_once(':').map_or("", |(_, value)| value);
+    let tail = behind_quotes(value.trim_start()).unwrap_or(value);
+    tail.find(" #").map_or("", |start| &tail[tail[..start].trim_end().len()..])
+}
+
+/// What follows the quoted text that `value` opens with, if it does.
+fn behind_quotes(value: &str) -> Option<&str> {
+    let mut rest = value.chars();
+    let quote = rest.next().filter(|first| matches!(first, '"' | '\''))?;
+    loop {
+        match (quote, rest.next()?) {
+            ('"', '\\') => _ = rest.next(),
+            ('\'', '\'') if rest.as_str().starts_with('\'') => _ = rest.next(),
+            (_, character) if character == quote => return Some(rest.as_str()),
+            _ => {}
+        }
+    }
 }
 
 #[cfg(test)]

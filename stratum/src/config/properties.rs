@@ -66,8 +66,7 @@ fn shuffled(keys: &BTreeMap<&str, Value>, rng: &mut StdRng) -> Vec<String> {
 
 /// One that the key takes. A tag may be any text, and here it is made of all that means something in YAML.
 fn value(key: &str, rng: &mut StdRng) -> Value {
-    // Quotes are left out: behind a value that holds one, the editor does not find where the comment begins.
-    let marks = ["a", " ", " #", "\\", "\n", "\r", "\t", ": ", "- ", "&", "*", "{", "é", "block_log: x"];
+    let marks = ["a", " ", " #", "\"", "'", "\\", "\n", "\r", "\t", ": ", "- ", "&", "*", "{", "é", "block_log: x"];
     match key {
         _ if rng.random_ratio(1, 8) => Value::Null,
         "print_stats" | "var_diff" => rng.random::<bool>().into(),
