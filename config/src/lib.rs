@@ -37,7 +37,6 @@ mod error;
 mod options;
 mod parse;
 mod resolve;
-mod seeds;
 mod settings;
 mod sources;
 mod text_file;

@@ -11,7 +11,7 @@ use std::time::Duration;
 use ghostloom_p2p::{Enode, NativeAddress};
 use ghostloom_types::{Network, Params};
 
-use crate::{AgentRule, seeds};
+use crate::AgentRule;
 
 const DEV_STRATUM_PORT: u16 = 5555;
 
@@ -269,7 +269,7 @@ impl Settings {
                 permanent_peers: Vec::new(),
                 max_inbound: 128,
                 target_peers: 8,
-                dns_seeds: seeds::of(network),
+                dns_seeds: network.dns_seeders().iter().map(|&name| (name.to_owned(), network.p2p_port())).collect(),
                 name_server: None,
                 external_address: None,
                 gateway_search: network.is_public().then_some(SSDP.into()),

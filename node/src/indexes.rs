@@ -2,7 +2,7 @@
 
 use ghostloom_config::Settings;
 use ghostloom_dag::{Dag, StoreOptions};
-use ghostloom_indexers::{IndexPlan, Indexer, Indexes, UtxoIndex};
+use ghostloom_indexers::{IndexPlan, Indexer, Indexes};
 use ghostloom_rpc::NodeParts;
 use ghostloom_runtime::Runtime;
 
@@ -51,10 +51,5 @@ impl Node {
     /// The indexes that the settings turn on, and those given to the builder.
     pub fn indexes(&self) -> &Indexes {
         &self.indexes.0
-    }
-
-    /// The index of unspent outputs by address, if the settings turn it on.
-    pub fn utxo_index(&self) -> Option<&UtxoIndex> {
-        self.indexes().utxos().ok()
     }
 }

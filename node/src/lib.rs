@@ -44,6 +44,8 @@ pub use builder::{NodeBuilder, StartError, store_options};
 pub use ghostloom_config::Settings;
 pub use ghostloom_indexers as indexers;
 pub use ghostloom_payments as payments;
+pub use ghostloom_script as script;
+pub use ghostloom_types::Network;
 pub use network::Context;
 pub use node::Node;
 pub use {

@@ -74,4 +74,4 @@ pub use session::sender::Sender;
 pub use spec::{MessageSpec, Spec};
 pub use subprotocol::{Handler, Subprotocol};
 pub use trace::{BadTraceparent, TraceContext};
-pub use {alloy_rlp, ghostloom_p2p as p2p, ghostloom_runtime as runtime};
+pub use {alloy_rlp, ghostloom_p2p as p2p, ghostloom_runtime as runtime, prost};

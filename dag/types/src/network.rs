@@ -83,7 +83,7 @@ impl Network {
         self.grpc_port() + 2000
     }
 
-    /// Host names that resolve to peers of this network.
+    /// Host names that resolve to peers of this network. They are those of kaspad 2.1.0, and run by its community.
     pub fn dns_seeders(self) -> &'static [&'static str] {
         match self {
             Self::Mainnet => &[

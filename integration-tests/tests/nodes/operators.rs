@@ -46,7 +46,7 @@ async fn check_index(node: &Node, stream: &mut Stream) -> u64 {
     assert_eq!(MuHashState::default().apply(&set).commitment(), next_block(node, 0, &[]).header.utxo_commitment);
     let balances = stream.call(proto::GetBalancesByAddressesRequestMessage { addresses }).await.unwrap().entries;
     assert_eq!([balances[0].balance, balances[1].balance], sums);
-    assert_eq!(node.utxo_index().unwrap().view().await.unwrap().supply(), Ok(sums[0] + sums[1]));
+    assert_eq!(node.indexes().utxos().unwrap().view().await.unwrap().supply(), Ok(sums[0] + sums[1]));
     stream.call(proto::GetCoinSupplyRequestMessage {}).await.unwrap().circulating_sompi - (sums[0] + sums[1])
 }
 
