@@ -1,7 +1,7 @@
 //! Subscriptions, whatever the transport.
 //!
-//! One task turns the DAG's events into notifications and queues them for each subscriber, so all
-//! of them arrive in event order. It never waits for a client. One that lets its queue overflow is
+//! One task turns the DAG's events into notifications and queues them for each subscriber, so a
+//! client's arrive in event order. It never waits for a client. One that lets its queue overflow is
 //! cut off, because a gap that it did not know of could cost it money.
 
 mod publish;

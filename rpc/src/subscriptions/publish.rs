@@ -3,6 +3,7 @@
 use std::cell::LazyCell;
 use std::sync::Arc;
 
+use futures::FutureExt;
 use ghostloom_dag::{Event, QueryError, VirtualChange};
 use ghostloom_rpc_api::proto::{self, ResponsePayload};
 use ghostloom_types::{Hash, Outpoint, UtxoEntry};
@@ -17,6 +18,23 @@ const FEW_FOLLOWERS: usize = 4;
 impl Service {
     /// Sends notifications until the DAG stops. It must run for subscriptions to work.
     pub fn notify_subscribers(self: Arc<Self>) -> impl Future<Output = ()> + Send + use<> {
+        futures::future::join(Arc::clone(&self).notify_miners(), self.notify_others()).map(drop)
+    }
+
+    /// A client that wants only templates has no order to keep, and does not wait while blocks are written out for others.
+    fn notify_miners(self: Arc<Self>) -> impl Future<Output = ()> + Send + use<> {
+        let mut events = self.node.dag.subscribe();
+        let news = Arc::new(ResponsePayload::from(proto::NewBlockTemplateNotificationMessage {}));
+        async move {
+            while let Some(event) = events.next().await {
+                if !matches!(event, Event::BlockAdded(_)) {
+                    self.subscribers.deliver(|scopes| scopes.is_miner().then(|| Arc::clone(&news)));
+                }
+            }
+        }
+    }
+
+    fn notify_others(self: Arc<Self>) -> impl Future<Output = ()> + Send + use<> {
         let mut events = self.node.dag.subscribe();
         async move {
             while let Some(event) = events.next().await {
@@ -71,7 +89,7 @@ impl Service {
     }
 
     fn publish_template(&self) -> Result<()> {
-        self.send(|scopes| scopes.templates, || Ok(proto::NewBlockTemplateNotificationMessage {}))
+        self.send(|scopes| scopes.templates && !scopes.is_miner(), || Ok(proto::NewBlockTemplateNotificationMessage {}))
     }
 
     fn publish_scores(&self, sink_blue_score: u64, virtual_daa_score: u64) -> Result<()> {

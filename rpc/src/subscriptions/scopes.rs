@@ -34,6 +34,11 @@ impl Scopes {
     pub(super) fn needs_every_event(&self) -> bool {
         self.blocks || self.new_base || self.chain.is_some() || self.utxos.is_on()
     }
+
+    /// Whether templates are all that the client follows.
+    pub(super) fn is_miner(&self) -> bool {
+        self.templates && !(self.blue_score || self.daa_score || self.needs_every_event())
+    }
 }
 
 impl UtxoScope {
