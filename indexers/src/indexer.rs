@@ -62,10 +62,19 @@ pub enum IndexError {
     CatchingUp { index: &'static str, done: u64, total: u64 },
     #[error("the index has stopped, with its node")]
     Stopped,
-    #[error("the index has failed: {0}; restart the node, and if that does not help, use `ghostloom db drop-index`")]
+    #[error("the index has failed: {0}; {remedy}", remedy = remedy_for(.0))]
     Failed(String),
     #[error(transparent)]
     Dag(#[from] QueryError),
+}
+
+/// RocksDB's bindings give the kind of an I/O error only in its text.
+fn remedy_for(cause: &str) -> &'static str {
+    if cause.contains("No space left on device") {
+        "free some space on the disk, and restart the node"
+    } else {
+        "restart the node, and if that does not help, use `ghostloom db drop-index`"
+    }
 }
 
 impl From<StoreError> for IndexError {
@@ -78,4 +87,16 @@ pub(crate) type Result<T = (), E = IndexError> = std::result::Result<T, E>;
 
 pub(crate) fn failed(cause: impl std::fmt::Display) -> IndexError {
     IndexError::Failed(cause.to_string())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_full_disk_is_not_blamed_on_the_index() {
+        let full = failed("IO error: No space left on device").to_string();
+        assert!(full.ends_with("device; free some space on the disk, and restart the node"), "{full}");
+        assert!(failed("a row does not decode").to_string().ends_with("use `ghostloom db drop-index`"));
+    }
 }
