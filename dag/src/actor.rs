@@ -19,7 +19,7 @@ use crate::store::Result;
 use crate::writer::Writer;
 
 /// No further job joins a commit of this size, which bounds both its memory and its delay.
-const COMMIT_BYTES: usize = 2 << 20;
+const COMMIT_BYTES: usize = 1 << 20;
 
 pub(crate) type Outcome = Result<usize, SubmitError>;
 

@@ -19,8 +19,11 @@ use crate::{Rejection, policy};
 /// and so never finds more than about one block's worth of work ahead of its own.
 pub(crate) const WORKER_MASS: u32 = 500_000;
 
-/// The most transactions of one batch that are under way at a time.
-const BATCH_WIDTH: usize = 128;
+/// A batch goes to the workers in groups of about this compute mass, since waking one costs as much as a signature.
+const GROUP_MASS: u32 = 25_000;
+
+/// The most groups of one batch that are under way at a time.
+const BATCH_WIDTH: usize = 4;
 
 /// On what terms a transaction asks to be admitted.
 #[derive(Clone, Copy)]
@@ -38,6 +41,14 @@ pub(crate) struct Admitted {
     pub(crate) woke_orphans: bool,
 }
 
+type Outcome = Result<Admitted, Rejection>;
+
+/// Transactions that one worker checks in a row.
+struct Group {
+    members: Vec<(Arc<Transaction>, Terms)>,
+    mass: u32,
+}
+
 enum Failure {
     Rejected(Rejection),
     Store(StoreError),
@@ -53,28 +64,45 @@ impl Terms {
 
 impl Shared {
     /// Waits for room on the workers. From then on the work is done whether or not it is awaited.
-    pub(crate) async fn admit(self: &Arc<Self>, tx: Arc<Transaction>, terms: Terms) -> Result<Admitted, Rejection> {
-        let mass = Masses::of(&tx, &self.params).compute.try_into().unwrap_or(u32::MAX).clamp(1000, WORKER_MASS);
-        let permit = Arc::clone(&self.worker_mass).acquire_many_owned(mass).await.map_err(|_| Rejection::Stopped)?;
+    pub(crate) async fn admit(self: &Arc<Self>, tx: Arc<Transaction>, terms: Terms) -> Outcome {
+        self.admit_all(vec![(tx, terms)]).await.pop().unwrap_or(Err(Rejection::Stopped))
+    }
+
+    /// Admits transactions side by side, and gives the outcomes in their order.
+    pub(crate) async fn admit_all(self: &Arc<Self>, batch: Vec<(Arc<Transaction>, Terms)>) -> Vec<Outcome> {
+        let mut groups = Vec::<Group>::new();
+        for (tx, terms) in batch {
+            let mass = Masses::of(&tx, &self.params).compute.try_into().unwrap_or(u32::MAX).clamp(1000, WORKER_MASS);
+            match groups.last_mut().filter(|group| group.mass + mass <= GROUP_MASS) {
+                Some(group) => {
+                    group.members.push((tx, terms));
+                    group.mass += mass;
+                }
+                None => groups.push(Group { members: vec![(tx, terms)], mass }),
+            }
+        }
+        let admissions: Vec<_> = groups.into_iter().map(|group| self.admit_group(group)).collect();
+        stream::iter(admissions).buffered(BATCH_WIDTH).concat().await
+    }
+
+    async fn admit_group(self: &Arc<Self>, Group { members, mass }: Group) -> Vec<Outcome> {
+        let Ok(permit) = Arc::clone(&self.worker_mass).acquire_many_owned(mass).await else {
+            return members.iter().map(|_| Err(Rejection::Stopped)).collect();
+        };
         let shared = Arc::clone(self);
         let job = move || {
             let _permit = permit;
-            shared.run(|dag| match shared.check_and_insert(dag, tx, terms) {
-                Ok(admitted) => Ok(Ok(admitted)),
-                Err(Failure::Rejected(rejection)) => Ok(Err(rejection)),
-                Err(Failure::Store(error)) => Err(error),
-            })?
+            members.into_iter().map(|(tx, terms)| shared.admit_now(tx, terms)).collect()
         };
         self.runtime.workers().spawn(job).await
     }
 
-    /// Admits transactions side by side, and gives the outcomes in their order.
-    pub(crate) async fn admit_all(
-        self: &Arc<Self>,
-        batch: Vec<(Arc<Transaction>, Terms)>,
-    ) -> Vec<Result<Admitted, Rejection>> {
-        let admissions: Vec<_> = batch.into_iter().map(|(tx, terms)| self.admit(tx, terms)).collect();
-        stream::iter(admissions).buffered(BATCH_WIDTH).collect().await
+    fn admit_now(&self, tx: Arc<Transaction>, terms: Terms) -> Outcome {
+        self.run(|dag| match self.check_and_insert(dag, tx, terms) {
+            Ok(admitted) => Ok(Ok(admitted)),
+            Err(Failure::Rejected(rejection)) => Ok(Err(rejection)),
+            Err(Failure::Store(error)) => Err(error),
+        })?
     }
 
     fn check_and_insert(&self, dag: &Dag, tx: Arc<Transaction>, terms: Terms) -> Result<Admitted, Failure> {

@@ -7,8 +7,11 @@ use ghostloom_types::{Hash, Outpoint};
 
 use crate::barrier::Gate;
 use crate::error::Stopped;
-use crate::pool::{Lifetimes, Pool};
+use crate::pool::Pool;
 use crate::shared::Shared;
+
+/// With headers for this much more than it has bodies for, the node is in a sync.
+const SYNC_SECONDS: u64 = 10;
 
 /// Runs until the node stops. A round ends when all that the DAG had committed at its start is taken in.
 pub(crate) async fn follow(shared: &Shared, mut events: Events, mut gate: Gate) -> Result<(), Stopped> {
@@ -72,9 +75,9 @@ async fn take(shared: &Shared, event: &Event) -> Result<(), Stopped> {
 }
 
 fn take_block(shared: &Shared, dag: &Snapshot, hash: &Hash) -> Result<(), StoreError> {
-    // Deep in a sync, the block's ids would be forgotten before anyone asks for them.
+    // By the end of a sync, peers have long stopped announcing what these blocks hold.
     let behind = dag.state().best_header.daa_score.saturating_sub(dag.state().virtual_daa_score);
-    if behind > Lifetimes::new(&shared.params).seen_id && shared.pool.lock().is_idle() {
+    if behind > SYNC_SECONDS.saturating_mul(shared.params.blocks_per_second().get()) && shared.pool.lock().is_idle() {
         return Ok(());
     }
     match dag.summary(hash).and_then(|block| Ok((block.daa_score, dag.transactions(hash)?))) {

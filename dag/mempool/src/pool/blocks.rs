@@ -15,7 +15,7 @@ const MAX_EXPIRIES: usize = 1024;
 pub(crate) struct Lifetimes {
     member: u64,
     orphan: u64,
-    pub(crate) seen_id: u64,
+    seen_id: u64,
 }
 
 impl Lifetimes {
