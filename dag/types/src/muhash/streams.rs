@@ -49,7 +49,6 @@ pub fn streams(seeds: &[Hash; LANES]) -> [[u64; LIMBS]; LANES] {
 
 /// The loop over lanes is the outer one, and is what the compiler turns into vectors.
 #[inline(always)]
-#[expect(clippy::needless_range_loop, reason = "a lane is a column of both arrays")]
 fn block(start: &[Row; BLOCK_WORDS]) -> [Row; BLOCK_WORDS] {
     let mut state = *start;
     for _ in 0..DOUBLE_ROUNDS {

@@ -89,7 +89,8 @@ async fn measure(node: &NodeProcess, wallets: &Wallets, recording: Vec<(Duration
         Err(error) = report(node, &delays) => return Err(error),
     };
     let (seconds, cpu_seconds) = (started.elapsed().as_secs_f64(), node.process.cpu_seconds()? - cpu_before);
-    let (unseen, index_lag) = (lock(&delays).awaited.len(), await_indexes(node).await?);
+    let unseen = lock(&delays).awaited.len();
+    let index_lag = await_indexes(node).await?;
     ensure!(!miner.is_finished(), "the miner has failed: {:?}", miner.await?);
     miner.abort();
 
