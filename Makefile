@@ -9,7 +9,7 @@ PYTHON := integration-tests/python/run
 SCRIPT_DIFF := --locked --manifest-path tools/script-diff/Cargo.toml --target-dir $(TARGET)/script-diff
 PUBLIC_API := --locked --manifest-path tools/public-api/Cargo.toml --target-dir $(TARGET)/public-api
 
-.PHONY: run build dist test test-rust test-kit test-clients lint check-api record-api record-api-break soak fuzz interop bench bench-load bench-indexes bench-sync
+.PHONY: run build dist test test-clients lint check-api record-api record-api-break soak fuzz interop bench bench-load bench-indexes bench-sync
 
 run:
 	$(CARGO) run --locked --release --bin ghostloom -- --dev
@@ -26,19 +26,12 @@ dist: $(if $(BINARY),,build)
 # The SDK gets a second try: on a busy machine its disconnect() hangs about one time in 30, with kaspad too.
 ifneq ($(wildcard $(CONFORM)),)
 test:
-	$(CARGO) test --locked --workspace --no-run
-	$(MAKE) --jobs=2 --output-sync=target test-rust test-kit
-	$(MAKE) test-clients
-	$(CONFORM) sdk $(TARGET)/debug/ghostloom || $(CONFORM) sdk $(TARGET)/debug/ghostloom
-
-# Each of these two leaves a core idle for much of its time.
-test-rust:
 	$(CARGO) test --locked --workspace --no-fail-fast -- $$(scripts/test-limits --skips)
 	scripts/test-limits
-
-test-kit:
+	$(MAKE) test-clients
 	$(CONFORM) replay $(TARGET)/debug/ghostloom
 	$(CONFORM) crash $(TARGET)/debug/ghostloom
+	$(CONFORM) sdk $(TARGET)/debug/ghostloom || $(CONFORM) sdk $(TARGET)/debug/ghostloom
 	$(CONFORM) stratum $(TARGET)/debug/ghostloom
 	$(CONFORM) stratum $(TARGET)/debug/ghostloom --bridge "$(abspath $(TARGET))/debug/ghostloom bridge"
 else ifdef CI
