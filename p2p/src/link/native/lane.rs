@@ -1,11 +1,13 @@
 //! The stream of one protocol: messages, each after its length as a big-endian `u32`.
 
 use std::io;
+use std::time::Duration;
 
 use bytes::Bytes;
 use futures::io::{ReadHalf, WriteHalf};
 use futures::stream::{self, Stream as Messages};
 use futures::{AsyncReadExt, AsyncWriteExt, FutureExt, StreamExt};
+use tokio::time::timeout;
 use tokio_util::sync::CancellationToken;
 
 use super::muxer::Stream;
@@ -17,6 +19,9 @@ const FRAME_BYTES: usize = 16 << 10;
 
 /// What a length alone can make us allocate. Beyond it, memory follows the bytes that have arrived.
 const TRUSTED_BYTES: usize = 256 << 10;
+
+/// A peer that hangs up gives its reason on the control stream, and the end of this one can overtake that.
+const REASON_WAIT: Duration = Duration::from_millis(250);
 
 /// Makes a stream into a channel. The future writes what is sent, and closes the stream after the last of it.
 ///
@@ -56,7 +61,7 @@ impl Reader {
             biased;
             read = read(&mut self.half, &self.limit) => match read {
                 Ok(Some(message)) => return Ok(message),
-                Ok(None) => {}
+                Ok(None) => drop(timeout(REASON_WAIT, self.hangup.clone().called()).await),
                 Err(objection) => self.hangup.call(objection),
             },
             () = self.closed.cancelled() => {}
