@@ -10,6 +10,7 @@ mod metrics;
 
 use std::path::PathBuf;
 use std::sync::Arc;
+use std::time::Duration;
 
 use axum::Router;
 use axum::extract::{Path, State};
@@ -24,15 +25,21 @@ use ghostloom_runtime::Clock;
 use ghostloom_stratum::{Observer, Overview};
 use ghostloom_types::Hash;
 use serde_json::{Value, json};
+use tokio::sync::Mutex;
+use tokio::time::Instant;
 
 use crate::signposts::Signposts;
 use crate::{Context, Settings};
+
+/// The bridge makes an overview on the thread that serves miners, so clients share one for this long.
+const OVERVIEW_LIFETIME: Duration = Duration::from_millis(100);
 
 /// The parts that are watched.
 pub(crate) struct Monitor {
     node: Context,
     peers: Peers,
     bridge: Observer,
+    overview: Mutex<Option<(Instant, Arc<Overview>)>>,
     signposts: Arc<Signposts>,
     data_dir: PathBuf,
     clock: Clock,
@@ -55,7 +62,15 @@ impl Monitor {
         clock: &Clock,
     ) -> Self {
         let (data_dir, started_ms) = (settings.data_dir(), clock.now_ms());
-        Self { node, peers, bridge, signposts, data_dir, clock: clock.clone(), started_ms }
+        Self { node, peers, bridge, overview: Mutex::default(), signposts, data_dir, clock: clock.clone(), started_ms }
+    }
+
+    async fn overview(&self) -> Option<Arc<Overview>> {
+        let mut last = self.overview.lock().await;
+        if last.as_ref().is_none_or(|(made, _)| made.elapsed() >= OVERVIEW_LIFETIME) {
+            *last = self.bridge.overview().await.map(|overview| (Instant::now(), Arc::new(overview)));
+        }
+        last.as_ref().map(|(_, overview)| Arc::clone(overview))
     }
 
     /// The dashboard's files hold nothing of this node, and so need no token. All the rest does.
@@ -72,20 +87,20 @@ impl Monitor {
 impl Site {
     async fn report<T: Send + 'static>(
         self,
-        write: impl FnOnce(&Monitor, &Service, Option<Overview>) -> T + Send + 'static,
+        write: impl FnOnce(&Monitor, &Service, Option<Arc<Overview>>) -> T + Send + 'static,
     ) -> T {
-        let bridge = self.monitor.bridge.overview().await;
+        let bridge = self.monitor.overview().await;
         self.service.aside(move |service| write(&self.monitor, service, bridge)).await
     }
 }
 
 async fn scrape(State(site): State<Site>) -> Response {
-    let text = site.report(|monitor, service, bridge| metrics::write(monitor, service, bridge.as_ref())).await;
+    let text = site.report(|monitor, service, bridge| metrics::write(monitor, service, bridge.as_deref())).await;
     ([(CONTENT_TYPE, exposition::CONTENT_TYPE)], text).into_response()
 }
 
 async fn poll(State(site): State<Site>, Path(since): Path<u64>) -> Response {
-    site.report(move |monitor, _, bridge| answer(feed::write(monitor, since, bridge.as_ref()))).await
+    site.report(move |monitor, _, bridge| answer(feed::write(monitor, since, bridge.as_deref()))).await
 }
 
 /// A block's hash and a transaction's id look alike, and a browser logs each guess that misses as an error.

@@ -55,6 +55,8 @@ fn stratum(opening: &[u8], hint: &str) -> String {
 }
 
 async fn grpc(socket: impl AsyncRead + AsyncWrite + Unpin, hint: impl FnOnce(Client) -> String) {
+    let (reader, writer) = tokio::io::split(socket);
+    let socket = tokio::io::join(reader.take(MAX_DRAINED_BYTES), writer);
     let (mut server, deadline) = (h2::server::Builder::new(), Instant::now() + TIMEOUT);
     server.max_concurrent_streams(1).max_header_list_size(MAX_HEADER_BYTES);
     let first_call = async {
@@ -76,10 +78,20 @@ mod tests {
 
     #[tokio::test(start_paused = true)]
     async fn a_client_that_is_turned_away_has_two_seconds_and_64_kib() {
-        let cases = [(Client::Http, (64 << 10) - 1, 2), (Client::Http, 64 << 10, 0), (Client::Grpc, 0, 2)];
-        for (client, bytes, seconds) in cases {
-            let ((mut theirs, ours), started) = (tokio::io::duplex(1 << 20), Instant::now());
-            theirs.write_all(&vec![0; bytes]).await.unwrap();
+        // The preface and empty settings, and then frames of an unknown type, which HTTP/2 has to ignore.
+        let frames = |count| {
+            [&b"PRI * HTTP/2.0\r\n\r\nSM\r\n\r\n\0\0\0\x04\0\0\0\0\0"[..], &b"\0\0\0\xee\0\0\0\0\0".repeat(count)]
+                .concat()
+        };
+        let cases = [
+            (Client::Http, vec![0; (64 << 10) - 1], 2),
+            (Client::Http, vec![0; 64 << 10], 0),
+            (Client::Grpc, frames(0), 2),
+            (Client::Grpc, frames(8000), 0),
+        ];
+        for (client, sent, seconds) in cases {
+            let ((mut theirs, ours), started, bytes) = (tokio::io::duplex(1 << 20), Instant::now(), sent.len());
+            theirs.write_all(&sent).await.unwrap();
             send(ours, client, &[], |_| "elsewhere".to_owned()).await;
             assert_eq!(started.elapsed().as_secs(), seconds, "{client:?} {bytes}");
         }
