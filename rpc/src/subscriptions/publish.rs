@@ -129,12 +129,17 @@ impl Service {
         }
         let (whole, network) = (LazyCell::new(|| change.utxo_diff()), self.node.dag.params().network);
         let whole = LazyCell::new(|| [whole.added(), whole.removed()]);
+        let needs_whole = followers > FEW_FOLLOWERS || self.subscribers.any(|scopes| scopes.utxos == UtxoScope::All);
+        if needs_whole {
+            // Not under the subscribers' lock, which async threads wait for.
+            LazyCell::force(&whole);
+        }
         let within = |scope: &UtxoScope| {
             let pick = |side: &Vec<(&Outpoint, &UtxoEntry)>| {
                 let covered = side.iter().filter(|(_, entry)| scope.covers(&entry.script_public_key));
                 covered.map(|(outpoint, entry)| utxos::entry(network, outpoint, entry)).collect()
             };
-            let [added, removed] = if followers > FEW_FOLLOWERS {
+            let [added, removed] = if needs_whole {
                 whole.each_ref().map(pick)
             } else {
                 let part = change.utxo_diff_where(|_, script| scope.covers(script));
