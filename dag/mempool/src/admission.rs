@@ -23,7 +23,7 @@ pub(crate) const WORKER_MASS: u32 = 500_000;
 const GROUP_MASS: u32 = 25_000;
 
 /// The most groups of one batch that are under way at a time.
-const BATCH_WIDTH: usize = 4;
+const BATCH_WIDTH: usize = 8;
 
 /// On what terms a transaction asks to be admitted.
 #[derive(Clone, Copy)]
