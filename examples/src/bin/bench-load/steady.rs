@@ -1,6 +1,6 @@
 //! The load of a network whose blocks are all full.
 //!
-//! The node has one peer, which [replays](crate::replay) a [recording](crate::recording). A block's delay runs from
+//! The node has one peer, which [replays](crate::replay) a [`recording`]. A block's delay runs from
 //! the moment that it is announced until the node's miner holds a template over it, and so includes the relay.
 
 use std::collections::VecDeque;
