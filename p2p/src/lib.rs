@@ -37,7 +37,6 @@ pub mod fuzzing;
 mod link;
 mod manager;
 mod outbox;
-mod pace;
 mod peer;
 mod protocol;
 mod scope;
@@ -60,7 +59,6 @@ pub use link::{Channel, Connection, Link, LinkError, MessageLimit, Objection, Se
 pub use manager::builder::PeersBuilder;
 pub use manager::{Peers, TooManyDials};
 pub use outbox::{Outbox, Room};
-pub use pace::Pace;
 pub use peer::{ConnectedPeer, Direction, PeerHandle, PeerId, PeerInfo};
 pub use protocol::{OfferError, Protocol, SessionError};
 pub use traffic::Traffic;

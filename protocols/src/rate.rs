@@ -7,7 +7,7 @@ use std::time::Duration;
 use futures::future::{Fuse, FusedFuture};
 use futures::stream::BoxStream;
 use futures::{FutureExt, StreamExt};
-use ghostloom_p2p::Pace;
+use ghostloom_runtime::Pace;
 
 /// Several times what a link carries of the smallest messages.
 pub(crate) const DEFAULT_PER_SECOND: NonZeroU32 = NonZeroU32::new(10_000_000).unwrap();

@@ -6,21 +6,16 @@ use std::pin::pin;
 use std::sync::Arc;
 use std::time::Duration;
 
-use ghostloom_p2p::Pace;
 use ghostloom_p2p::usher::{self, Usher};
-use ghostloom_runtime::Lifeline;
+use ghostloom_runtime::{Door, Lifeline};
 use tokio::io::{AsyncRead, AsyncWrite};
-use tokio::net::{TcpListener, TcpStream};
+use tokio::net::TcpListener;
 use tokio::sync::Semaphore;
 use tokio_rustls::TlsAcceptor;
 use tokio_util::task::TaskTracker;
 
 /// How long a connection may hold a slot before it has agreed on TLS, and again before it has become a WebSocket.
 pub(crate) const HANDSHAKE_TIMEOUT: Duration = Duration::from_secs(10);
-
-/// Past a burst, new connections wait in the system's queue.
-const ACCEPT_INTERVAL: Duration = Duration::from_micros(50);
-const ACCEPT_BURST: u32 = 20_000;
 
 /// A connection, with or without TLS.
 pub(crate) type Socket = Box<dyn Duplex>;
@@ -55,11 +50,6 @@ impl Listener {
         self.port.local_addr()
     }
 
-    async fn accept(&self, pace: &mut Pace) -> io::Result<(TcpStream, SocketAddr)> {
-        pace.turn().await;
-        self.port.accept().await
-    }
-
     /// Runs `connection` on each socket until the node stops, and returns once all `tasks` are dropped.
     pub(crate) async fn serve<F: Future<Output = ()> + Send>(
         self,
@@ -67,32 +57,23 @@ impl Listener {
         tls: Option<TlsAcceptor>,
         connection: impl Fn(Socket) -> F + Send + Sync + 'static,
     ) {
-        let connection = Arc::new(connection);
+        let (mut door, connection) = (Door::new(self.port, "an RPC client"), Arc::new(connection));
         let accepting = async {
-            let mut pace = Pace::new(ACCEPT_INTERVAL, ACCEPT_BURST);
             loop {
-                match self.accept(&mut pace).await {
-                    Ok((socket, _)) => {
-                        if let Ok(slot) = Arc::clone(&self.slots).try_acquire_owned() {
-                            // Without this, small replies wait for the client's delayed acknowledgement.
-                            drop(socket.set_nodelay(true));
-                            let admitted = usher::admit(self.usher.clone(), socket);
-                            let (tls, connection) = (tls.clone(), Arc::clone(&connection));
-                            tasks.spawn(async move {
-                                if let Some(socket) = admitted.await
-                                    && let Some(socket) = secure(socket, tls).await
-                                {
-                                    connection(socket).await;
-                                }
-                                drop(slot);
-                            });
-                        }
+                let (socket, _) = door.accept().await;
+                let Ok(slot) = Arc::clone(&self.slots).try_acquire_owned() else { continue };
+                // Without this, small replies wait for the client's delayed acknowledgement.
+                drop(socket.set_nodelay(true));
+                let admitted = usher::admit(self.usher.clone(), socket);
+                let (tls, connection) = (tls.clone(), Arc::clone(&connection));
+                tasks.spawn(async move {
+                    if let Some(socket) = admitted.await
+                        && let Some(socket) = secure(socket, tls).await
+                    {
+                        connection(socket).await;
                     }
-                    Err(error) => {
-                        tracing::warn!("cannot accept an RPC client: {error}");
-                        tokio::time::sleep(Duration::from_secs(1)).await;
-                    }
-                }
+                    drop(slot);
+                });
             }
         };
         futures::future::select(pin!(tasks.lifeline.stopping()), pin!(accepting)).await;
@@ -142,18 +123,6 @@ mod tests {
     use tokio_rustls::rustls::server::ResolvesServerCertUsingSni;
 
     use super::*;
-
-    #[tokio::test(start_paused = true)]
-    async fn new_clients_past_the_burst_wait_to_be_accepted() {
-        let listener = Listener::bind(([127, 0, 0, 1], 0).into(), 1).await.unwrap();
-        for (earlier, millis) in [(19_999, 0), (20_000, 1), (39_999, 1000)] {
-            let _client = std::net::TcpStream::connect(listener.local_address().unwrap()).unwrap();
-            let (mut pace, start) = (Pace::new(ACCEPT_INTERVAL, ACCEPT_BURST), Instant::now());
-            (0..earlier).for_each(|_| drop(pace.turn()));
-            listener.accept(&mut pace).await.unwrap();
-            assert_eq!(start.elapsed().as_millis(), millis, "{earlier}");
-        }
-    }
 
     #[tokio::test(start_paused = true)]
     async fn agreeing_on_tls_has_ten_seconds() {

@@ -6,6 +6,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use actix::Addr;
+use ghostloom_runtime::Door;
 use ghostloom_runtime::Runtime;
 use http_body_util::{BodyExt, Limited};
 use hyper::body::Incoming;
@@ -21,7 +22,6 @@ use tokio::time::timeout;
 
 use crate::actor::{Hub, TakeSnapshot, WhyWaiting};
 use crate::config::{WritableFile, WriteError};
-use crate::net::Door;
 use crate::report::{self, Snapshot};
 
 /// A connection serves one request. Further connections wait to be accepted.
@@ -69,7 +69,7 @@ impl Site {
         let (site, mut connections, mut server) = (Arc::new(self), JoinSet::new(), http1::Builder::new());
         server.timer(TokioTimer::new()).header_read_timeout(HEADER_TIMEOUT).max_buf_size(MAX_HEADER_BYTES);
         server.keep_alive(false).half_close(true);
-        let mut door = Door::new(listener);
+        let mut door = Door::new(listener, "a client of the bridge's reports");
         loop {
             let (stream, _) = tokio::select! {
                 accepted = door.accept(), if connections.len() < MAX_CONNECTIONS => accepted,

@@ -20,8 +20,10 @@
 //! ```
 
 mod clock;
+mod door;
 mod file;
 mod lifeline;
+mod pace;
 mod workers;
 
 use std::io;
@@ -36,8 +38,10 @@ pub use rand::rngs::StdRng;
 use tokio::sync::oneshot;
 
 pub use self::clock::Clock;
+pub use self::door::Door;
 pub use self::file::replace_file;
 pub use self::lifeline::{Fault, Lifeline, Tripwire};
+pub use self::pace::Pace;
 pub use self::workers::Workers;
 
 /// A clock, a source of randomness and the executors. Clones share all three.

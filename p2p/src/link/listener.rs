@@ -2,17 +2,13 @@
 
 use std::io;
 use std::net::SocketAddr;
-use std::time::Duration;
 
 use futures::StreamExt;
 use futures::stream::BoxStream;
+use ghostloom_runtime::Door;
 use tokio::net::{TcpListener, TcpStream};
 
-use crate::{AddressBook, Pace};
-
-/// Past a burst, new connections wait in the system's queue.
-const ACCEPT_INTERVAL: Duration = Duration::from_micros(50);
-const ACCEPT_BURST: u32 = 20_000;
+use crate::AddressBook;
 
 #[derive(Debug)]
 pub(super) struct Listener {
@@ -36,46 +32,14 @@ impl Listener {
         let is_welcome = move |from: &SocketAddr| !bans.as_ref().is_some_and(|book| book.is_banned(from.ip()));
         match TcpListener::from_std(self.socket) {
             Ok(listener) => {
-                let state = (listener, Pace::new(ACCEPT_INTERVAL, ACCEPT_BURST));
-                let sockets =
-                    futures::stream::unfold(state, async |mut it| Some((next_socket(&it.0, &mut it.1).await, it)));
+                let door = Door::new(listener, "a peer");
+                let sockets = futures::stream::unfold(door, async |mut door| Some((door.accept().await, door)));
                 sockets.filter(move |(_, from)| std::future::ready(is_welcome(from))).boxed()
             }
             Err(error) => {
                 tracing::error!("cannot listen for peers on {}: {error}", self.address);
                 futures::stream::pending().boxed()
             }
-        }
-    }
-}
-
-async fn next_socket(listener: &TcpListener, pace: &mut Pace) -> (TcpStream, SocketAddr) {
-    pace.turn().await;
-    loop {
-        match listener.accept().await {
-            Ok((socket, from)) => return (socket, SocketAddr::new(from.ip().to_canonical(), from.port())),
-            Err(error) => tracing::warn!("cannot accept a peer: {error}"),
-        }
-        // Most likely out of file descriptors, which trying again at once does not cure.
-        tokio::time::sleep(Duration::from_secs(1)).await;
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use tokio::time::Instant;
-
-    use super::*;
-
-    #[tokio::test(start_paused = true)]
-    async fn new_peers_past_the_burst_wait_to_be_accepted() {
-        let listener = TcpListener::bind("127.0.0.1:0").await.unwrap();
-        for (earlier, millis) in [(19_999, 0), (20_000, 1), (39_999, 1000)] {
-            let _client = std::net::TcpStream::connect(listener.local_addr().unwrap()).unwrap();
-            let (mut pace, start) = (Pace::new(ACCEPT_INTERVAL, ACCEPT_BURST), Instant::now());
-            (0..earlier).for_each(|_| drop(pace.turn()));
-            next_socket(&listener, &mut pace).await;
-            assert_eq!(start.elapsed().as_millis(), millis, "{earlier}");
         }
     }
 }

@@ -7,8 +7,9 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use actix::Addr;
-use ghostloom_p2p::{Direction, Pace, PeerId};
+use ghostloom_p2p::{Direction, PeerId};
 use ghostloom_protocols::{Handler, Peer, Received, Sender, SessionError, Spec};
+use ghostloom_runtime::Pace;
 use rand::RngExt;
 use tokio::sync::{Semaphore, mpsc, oneshot};
 use tokio::time::{Instant, sleep, timeout};

@@ -11,9 +11,9 @@ use std::collections::{BTreeMap, HashSet};
 use std::sync::Arc;
 
 use futures::FutureExt;
-use ghostloom_p2p::Pace;
 use ghostloom_rpc_api::Method;
 use ghostloom_rpc_api::proto::{self, NotifyCommand, RequestPayload, ResponsePayload};
+use ghostloom_runtime::Pace;
 use parking_lot::Mutex;
 use tokio::sync::{OwnedSemaphorePermit, Semaphore, mpsc};
 use tokio_util::sync::CancellationToken;

@@ -6,6 +6,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use actix::Addr;
+use ghostloom_runtime::Door;
 use serde_json::Value;
 use tokio::io::{AsyncBufReadExt, AsyncReadExt, BufReader};
 use tokio::net::tcp::OwnedReadHalf;
@@ -15,7 +16,7 @@ use tokio::task::JoinSet;
 use tokio::time::{Instant, sleep_until, timeout};
 
 use super::admission::Seat;
-use super::{Admission, Door, Socket, Usher};
+use super::{Admission, Socket, Usher};
 use crate::actor::{Event, Hub};
 use crate::pool::Id;
 use crate::protocol::{Lines, Refusal, Request, is_http};
@@ -44,7 +45,7 @@ pub(crate) async fn serve_miners(
     usher: Usher,
     hub: Addr<Hub>,
 ) {
-    let (mut door, mut connections, mut is_refusing) = (Door::new(listener), JoinSet::new(), false);
+    let (mut door, mut connections, mut is_refusing) = (Door::new(listener, "a miner"), JoinSet::new(), false);
     loop {
         let (stream, peer) = tokio::select! {
             accepted = door.accept() => accepted,

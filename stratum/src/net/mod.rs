@@ -7,10 +7,8 @@ mod usher;
 
 use std::io;
 use std::net::SocketAddr;
-use std::time::Duration;
 
-use tokio::net::{TcpListener, TcpSocket, TcpStream, lookup_host};
-use tokio::time::{Instant, sleep_until};
+use tokio::net::{TcpSocket, lookup_host};
 
 pub(crate) use self::admission::Admission;
 pub(crate) use self::connection::serve_miners;
@@ -19,37 +17,6 @@ pub(crate) use self::usher::Usher;
 
 /// A whole farm reconnects at once when the bridge restarts.
 const PENDING_CONNECTIONS: u32 = 4096;
-
-/// Past 20,000 at once and as many a second, new connections wait in the system's queue.
-const ACCEPT_INTERVAL: Duration = Duration::from_micros(50);
-const ACCEPT_BURST: Duration = Duration::from_secs(1);
-
-/// A port that takes connections at a bounded rate.
-pub(crate) struct Door {
-    listener: TcpListener,
-    /// When the connections so far and the next would all have passed, at one in each interval.
-    paid_until: Instant,
-}
-
-impl Door {
-    pub(crate) fn new(listener: TcpListener) -> Self {
-        Self { listener, paid_until: Instant::now() }
-    }
-
-    /// The next connection. Dropping the future loses none, and counts none.
-    pub(crate) async fn accept(&mut self) -> (TcpStream, SocketAddr) {
-        if self.paid_until > Instant::now() + ACCEPT_BURST {
-            sleep_until(self.paid_until - ACCEPT_BURST).await;
-        }
-        let accepted = accept(&self.listener).await;
-        self.count();
-        accepted
-    }
-
-    fn count(&mut self) {
-        self.paid_until = self.paid_until.max(Instant::now() + ACCEPT_INTERVAL) + ACCEPT_INTERVAL;
-    }
-}
 
 /// Binds a port that any executor can then take over.
 pub(crate) async fn listen(address: &str, send_buffer_bytes: Option<u32>) -> io::Result<std::net::TcpListener> {
@@ -63,35 +30,4 @@ pub(crate) async fn listen(address: &str, send_buffer_bytes: Option<u32>) -> io:
     send_buffer_bytes.map_or(Ok(()), |bytes| socket.set_send_buffer_size(bytes))?;
     socket.bind(address)?;
     socket.listen(PENDING_CONNECTIONS)?.into_std()
-}
-
-/// A failure, such as a lack of file descriptors, passes, so it is waited out.
-async fn accept(listener: &TcpListener) -> (TcpStream, SocketAddr) {
-    loop {
-        match listener.accept().await {
-            Ok((stream, peer)) => return (stream, SocketAddr::new(peer.ip().to_canonical(), peer.port())),
-            Err(error) if error.kind() == io::ErrorKind::ConnectionAborted => {}
-            Err(error) => {
-                tracing::warn!("the bridge cannot accept a connection: {error}");
-                tokio::time::sleep(Duration::from_secs(1)).await;
-            }
-        }
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[tokio::test(start_paused = true)]
-    async fn new_miners_past_the_burst_wait_to_be_accepted() {
-        for (earlier, millis) in [(19_999, 0), (20_000, 1), (39_999, 1000)] {
-            let mut door = Door::new(TcpListener::bind("127.0.0.1:0").await.unwrap());
-            let _miner = std::net::TcpStream::connect(door.listener.local_addr().unwrap()).unwrap();
-            let start = Instant::now();
-            (0..earlier).for_each(|_| door.count());
-            door.accept().await;
-            assert_eq!(start.elapsed().as_millis(), millis, "{earlier}");
-        }
-    }
 }

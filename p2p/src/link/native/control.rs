@@ -5,6 +5,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use futures::{SinkExt, StreamExt};
+use ghostloom_runtime::Pace;
 use ghostloom_wire::{BasePacket, DisconnectReason, FrameError, ethwire};
 use tokio::time::{Instant, sleep_until, timeout};
 use tokio_util::codec::Framed;
@@ -12,7 +13,7 @@ use tokio_util::compat::{Compat, FuturesAsyncReadCompatExt};
 
 use super::gossip::Gossip;
 use super::muxer::Stream;
-use crate::{LinkError, Objection, Pace};
+use crate::{LinkError, Objection};
 
 pub(super) const PROTOCOL: &str = "/ghostloom/1";
 

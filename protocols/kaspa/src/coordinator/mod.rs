@@ -23,8 +23,8 @@ use tokio::time::Instant;
 use self::jobs::Queue;
 use crate::error::PeerError;
 use crate::handle::Shared;
-use crate::pace::{self, Pace};
 use crate::relay::{Fetched, Relay};
+use crate::slowdown::{self, SlowdownWatch};
 use crate::sync::{BaseJob, Meter, Outcome, Receipt, Sync, World, Yield};
 use crate::wire::{self, KaspaSpec};
 
@@ -79,7 +79,7 @@ pub(crate) struct Coordinator {
     relay: Relay,
     sync: Sync,
     meter: Meter,
-    pace: Pace,
+    slowdown: SlowdownWatch,
     /// With the relayed block, unless it is for the sync.
     imports: Queue<Vec<Submission>, (Origin, Option<Box<Fetched>>)>,
     /// Apart, because some take minutes and relay must not wait for them.
@@ -100,8 +100,8 @@ impl Coordinator {
             }));
             ctx.add_stream(base_outcomes.map(|(origin, outcome)| (origin, Answer::Sync(outcome))));
             let relay = Relay::new(shared.dag.params());
-            let (peers, sync, meter, pace, origin) = Default::default();
-            Self { shared, peers, relay, sync, meter, pace, imports, base_jobs, origin, _tripwire }
+            let (peers, sync, meter, slowdown, origin) = Default::default();
+            Self { shared, peers, relay, sync, meter, slowdown, imports, base_jobs, origin, _tripwire }
         })
     }
 
@@ -142,12 +142,12 @@ impl Coordinator {
         *self.shared.progress.lock() = self.meter.read(self.sync.tally(), sources.len(), now);
     }
 
-    fn sample_pace(&mut self) {
+    fn watch_for_slowdown(&mut self) {
         let dag = self.shared.dag.snapshot();
         let (state, now_ms) = (dag.state(), self.shared.runtime.clock().now_ms());
         let scores = (state.best_header.daa_score, state.virtual_daa_score);
         let age_ms = now_ms.saturating_sub(state.finality_point.timestamp_ms);
-        let is_slow = self.pace.sample(scores, age_ms, dag.params(), Instant::now());
+        let is_slow = self.slowdown.sample(scores, age_ms, dag.params(), Instant::now());
         self.shared.network_is_slow.store(is_slow, Ordering::Relaxed);
     }
 }
@@ -164,9 +164,9 @@ impl Actor for Coordinator {
     type Context = Context<Self>;
 
     fn started(&mut self, ctx: &mut Context<Self>) {
-        self.sample_pace();
+        self.watch_for_slowdown();
         ctx.run_interval(TICK, |actor, _| actor.step(Self::tick));
-        ctx.run_interval(pace::SAMPLE_INTERVAL, |actor, _| actor.sample_pace());
+        ctx.run_interval(slowdown::SAMPLE_INTERVAL, |actor, _| actor.watch_for_slowdown());
         ctx.spawn(self.shared.lifeline.stopping().into_actor(self).map(|(), _, ctx| ctx.stop()));
     }
 }

@@ -16,14 +16,14 @@ const MOST_SAMPLES: usize = 30;
 
 /// How fast headers and bodies have been arriving.
 #[derive(Debug, Default)]
-pub(crate) struct Pace {
+pub(crate) struct SlowdownWatch {
     /// The DAA scores of the best header and the virtual block, which count what has arrived.
     last_scores: Option<(u64, u64)>,
     sampled_at: Option<Instant>,
     received: VecDeque<u64>,
 }
 
-impl Pace {
+impl SlowdownWatch {
     /// Takes the next sample, and tells whether the network is slow.
     pub(crate) fn sample(
         &mut self,
@@ -60,9 +60,9 @@ mod tests {
     fn slow_means_under_half_the_rate_for_a_minute_near_the_top() {
         let params = Network::Mainnet.params();
         let verdicts_every = |gap: Duration, per_sample: u64, age_ms| {
-            let (mut pace, start) = (Pace::default(), Instant::now());
+            let (mut watch, start) = (SlowdownWatch::default(), Instant::now());
             (0..7)
-                .map(|n| pace.sample((u64::from(n) * per_sample, 0), age_ms, &params, start + gap * n))
+                .map(|n| watch.sample((u64::from(n) * per_sample, 0), age_ms, &params, start + gap * n))
                 .collect::<Vec<_>>()
         };
         assert_eq!(verdicts_every(Duration::ZERO, 0, 0), [false; 7], "a burst of missed ticks");

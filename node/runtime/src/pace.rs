@@ -22,14 +22,24 @@ impl Pace {
 
     /// Counts an event at once. The future ends when it may pass.
     pub fn turn(&mut self) -> impl Future<Output = ()> + Send + use<> {
-        let now = Instant::now();
-        self.paid_until = self.paid_until.max(now) + self.interval;
-        let wait = (self.paid_until - now).saturating_sub(self.burst);
+        let room = self.room();
+        self.count();
+        room
+    }
+
+    /// Ends when one more event may pass, and counts none.
+    pub(crate) fn room(&self) -> impl Future<Output = ()> + Send + use<> {
+        let wait =
+            (self.paid_until.saturating_duration_since(Instant::now()) + self.interval).saturating_sub(self.burst);
         async move {
             if !wait.is_zero() {
                 sleep(wait).await;
             }
         }
+    }
+
+    pub(crate) fn count(&mut self) {
+        self.paid_until = self.paid_until.max(Instant::now()) + self.interval;
     }
 }
 
