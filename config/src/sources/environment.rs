@@ -4,6 +4,8 @@ use std::collections::BTreeMap;
 use std::ffi::{OsStr, OsString};
 use std::path::Path;
 
+use ghostloom_types::spelling::slips;
+
 use super::Layer;
 use crate::declaration::Spec;
 use crate::error::Fault;
@@ -71,6 +73,6 @@ fn likely_option(name: &str) -> Option<&'static Spec> {
     let spellings = specs.flat_map(|spec| {
         spec.variable().into_iter().chain([spec.regular_variable()]).map(move |spelling| (spelling, spec))
     });
-    let distances = spellings.map(|(spelling, spec)| (strsim::osa_distance(name, &spelling), spec));
+    let distances = spellings.map(|(spelling, spec)| (slips(name, &spelling), spec));
     distances.filter(|(distance, _)| *distance <= 2).min_by_key(|(distance, _)| *distance).map(|(_, spec)| spec)
 }

@@ -4,6 +4,7 @@
 
 use std::path::Path;
 
+use ghostloom_types::spelling;
 use toml::de::{DeTable, DeValue};
 
 use super::Layer;
@@ -53,14 +54,8 @@ fn option_for(key: &str, value: &DeValue<'_>) -> Result<&'static dyn AnyOpt, Str
         Some(&option) if option.spec().is_key => Ok(option),
         Some(_) => Err("this option cannot be set in the file".to_owned()),
         None if value.is_table() => Err("unknown key; the file has no sections".to_owned()),
-        None => Err(format!("unknown key; the nearest is {}", nearest_key(key))),
+        None => Err(format!("unknown key; the nearest is {}", spelling::nearest(key, file_keys()).unwrap_or_default())),
     }
-}
-
-fn nearest_key(unknown: &str) -> &'static str {
-    let unknown = unknown.to_lowercase().replace('_', "-");
-    let likeness = |key: &str| strsim::jaro_winkler(&unknown, key);
-    file_keys().max_by(|a, b| likeness(a).total_cmp(&likeness(b))).unwrap_or("")
 }
 
 /// A value as it would be written in flags.

@@ -9,8 +9,7 @@ use std::fmt;
 
 use serde::de::{DeserializeOwned, DeserializeSeed, Deserializer, Error, MapAccess, SeqAccess, Visitor};
 
-/// No real key is half as long, and the cost of comparing two grows with both.
-const MAX_KEY_CHARS: usize = 100;
+use crate::spelling;
 
 /// Reads a text, with or without a byte-order mark.
 ///
@@ -30,21 +29,13 @@ pub fn line_of(text: &str, path: &str) -> Option<usize> {
     Walk { to: Some(path) }.through(text.trim_start_matches('\u{feff}')).err().map(|stop| stop.line())
 }
 
-/// The key that is most like `unknown`, with the number of slips between them. Case, `_` and `-` count for nothing.
-#[doc(hidden)]
-pub fn nearest_key<'a>(unknown: &str, known: impl IntoIterator<Item = &'a str>) -> Option<(&'a str, usize)> {
-    let plain = |key: &str| String::from_iter(key.chars().take(MAX_KEY_CHARS)).replace(['_', '-'], "").to_lowercase();
-    let unknown = plain(unknown);
-    known.into_iter().map(|key| (key, strsim::osa_distance(&unknown, &plain(key)))).min_by_key(|&(_, slips)| slips)
-}
-
 /// serde gives the cause of an error only as text.
 fn explain(error: serde_json::Error, text: &str) -> serde_json::Error {
     let (line, column, message) = (error.line(), error.column(), error.to_string());
     let place = format!(" at line {line} column {column}");
     let cause = message.trim_end_matches(&place);
     if let Some((key, known)) = cause.strip_prefix("unknown field `").and_then(|rest| rest.rsplit_once("`, expected "))
-        && let Some((nearest, _)) = nearest_key(key, known.split('`').skip(1).step_by(2))
+        && let Some(nearest) = spelling::nearest(key, known.split('`').skip(1).step_by(2))
     {
         return Error::custom(format_args!(
             "unknown field `{}`; the nearest is `{nearest}`{place}",

@@ -32,6 +32,8 @@ mod parents;
 pub mod pow;
 mod script_public_key;
 mod sighash;
+#[doc(hidden)]
+pub mod spelling;
 mod subsidy;
 mod tx;
 mod work;

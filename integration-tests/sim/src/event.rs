@@ -4,9 +4,10 @@ use std::fmt;
 use std::str::FromStr;
 use std::time::Duration;
 
+use ghostloom::types::spelling::nearest;
+
 use crate::scenario::MAX_NODES;
-use crate::text::{self, nearest};
-use crate::{Failure, Network};
+use crate::{Failure, Network, text};
 
 const VERBS: [&str; 7] = ["partition", "stall", "heal", "kill", "restart", "skew", "hash-rate"];
 
@@ -76,7 +77,9 @@ impl FromStr for Event {
             [verb @ ("kill" | "restart"), ..] => Err(format!("expected one node, as in \"{verb} 3\"")),
             ["skew", ..] => Err("expected a node and a time, as in \"skew 2 -30s\"".to_owned()),
             ["hash-rate", ..] => Err("expected a node and a weight, as in \"hash-rate 0 5\"".to_owned()),
-            [verb, ..] => Err(format!("unknown event {verb:?}; the nearest is {}", nearest(verb, VERBS))),
+            [verb, ..] => {
+                Err(format!("unknown event {verb:?}; the nearest is {}", nearest(verb, VERBS).unwrap_or_default()))
+            }
             [] => Err(format!("expected one of {}", VERBS.join(", "))),
         }
     }

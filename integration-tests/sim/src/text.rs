@@ -6,6 +6,7 @@ use std::ops::RangeInclusive;
 use std::str::FromStr;
 use std::time::Duration;
 
+use ghostloom::types::spelling::nearest;
 use toml::de::{DeTable, DeValue};
 
 use crate::scenario::{MAX_NODES, MAX_PAYMENTS_PER_SECOND};
@@ -110,7 +111,11 @@ impl Script {
 }
 
 fn known(key: &str) -> Result<(), String> {
-    if KEYS.contains(&key) { Ok(()) } else { Err(format!("unknown key; the nearest is {}", nearest(key, KEYS))) }
+    if KEYS.contains(&key) {
+        Ok(())
+    } else {
+        Err(format!("unknown key; the nearest is {}", nearest(key, KEYS).unwrap_or_default()))
+    }
 }
 
 /// A value as it would be written in a flag.
@@ -161,11 +166,6 @@ pub(crate) fn duration(text: &str) -> Result<Duration, String> {
 
 pub(crate) fn one_word(duration: Duration) -> String {
     humantime::format_duration(duration).to_string().replace(' ', "")
-}
-
-pub(crate) fn nearest<const N: usize>(unknown: &str, names: [&'static str; N]) -> &'static str {
-    let likeness = |name: &str| strsim::jaro_winkler(&unknown.to_lowercase(), name);
-    names.into_iter().max_by(|a, b| likeness(a).total_cmp(&likeness(b))).unwrap_or("")
 }
 
 impl fmt::Display for Script {

@@ -18,7 +18,7 @@
 use std::fmt;
 use std::str::FromStr;
 
-use ghostloom_types::Transaction;
+use ghostloom_types::{Transaction, spelling};
 use prost::Message;
 use prost_reflect::{DynamicMessage, FieldDescriptor, MessageDescriptor, MethodDescriptor};
 use serde_json::Value;
@@ -155,12 +155,12 @@ impl FromStr for NamedMethod {
     type Err = JsonError;
 
     fn from_str(name: &str) -> Result<Self, JsonError> {
-        let plain = |name: &str| name.trim().replace(['_', '-'], "").to_lowercase();
         // gRPC tools write `ghostloom.v1.Node/GetStatus`.
-        let wanted = plain(name).replace('/', ".").replace("ghostloom.v1.", V1_PREFIX).replace("v1.node.", V1_PREFIX);
+        let wanted = name.trim().to_lowercase().replace('/', ".");
+        let wanted = wanted.replace("ghostloom.v1.", V1_PREFIX).replace("v1.node.", V1_PREFIX);
         let distance = |method: &Self| {
             let names = [method.name.as_str(), method.name.trim_start_matches(V1_PREFIX)];
-            names.map(|name| strsim::levenshtein(&plain(name), &wanted)).into_iter().min()
+            names.map(|name| spelling::slips(name, &wanted)).into_iter().min()
         };
         match Self::all().min_by_key(distance) {
             Some(method) if distance(&method) == Some(0) => Ok(method),

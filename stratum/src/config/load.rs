@@ -5,6 +5,8 @@
 use std::collections::BTreeSet;
 use std::path::Path;
 
+use ghostloom_types::spelling;
+
 use super::keys::{self, Key, OF_BRIDGE, OF_PORT};
 use super::yaml::{self, Entry, Node};
 use super::{Config, ConfigError, Port};
@@ -185,8 +187,8 @@ impl Setting {
 }
 
 fn unknown(key: &str, known: &[&str]) -> String {
-    let (key, name) = (crate::protocol::plain_text(key), key.to_lowercase().replace('-', "_"));
-    let slips = known.iter().filter(|_| name.len() < 64).map(|known| (strsim::osa_distance(known, &name), known));
-    let close = slips.filter(|(slips, known)| *slips <= (known.len() / 4).max(2)).min();
-    format!("unknown key {key:?}{}", close.map(|(_, known)| format!("; did you mean {known}?")).unwrap_or_default())
+    let nearest = spelling::nearest(key, known.iter().copied());
+    let close = nearest.filter(|known| spelling::slips(key, known) <= (known.len() / 4).max(2));
+    let advice = close.map(|known| format!("; did you mean {known}?")).unwrap_or_default();
+    format!("unknown key {:?}{advice}", crate::protocol::plain_text(key))
 }

@@ -3,7 +3,8 @@
 use std::collections::BTreeSet;
 
 use ghostloom_types::Transaction;
-use ghostloom_types::json::{line_of, nearest_key};
+use ghostloom_types::json::line_of;
+use ghostloom_types::spelling;
 use serde_json::Value;
 
 use super::{RpcTransaction, SdkTransaction};
@@ -88,8 +89,8 @@ fn check_spelling<'a>(json: &'a Value, depth: usize, unknown: &mut BTreeSet<&'a 
             }
         } else if unknown.len() < MAX_UNKNOWN_KEYS
             && unknown.insert(key)
-            && let Some((nearest, slips)) = nearest_key(key, KEYS.split(' '))
-            && slips <= (nearest.len() / 3).min(2)
+            && let Some(nearest) = spelling::nearest(key, KEYS.split(' '))
+            && spelling::slips(key, nearest) <= (nearest.len() / 3).min(2)
         {
             let path = key.escape_debug().to_string();
             return Err(ReadError { path, cause: format!("unknown field; the nearest is `{nearest}`") });
