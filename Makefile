@@ -56,6 +56,8 @@ $(JS)/node_modules/.package-lock.json: $(JS)/package-lock.json
 lint: $(JS)/node_modules/.package-lock.json
 	cargo fmt --all --check
 	$(CARGO) clippy --locked --workspace --all-targets -- -D warnings
+	for features in "" http native,stratum; do \
+		$(CARGO) clippy --locked -p ghostloom --no-default-features --features "$$features" -- -D warnings || exit; done
 	RUSTDOCFLAGS="-D warnings" $(CARGO) doc --locked --workspace --no-deps
 	cargo fmt --check --manifest-path tools/script-diff/Cargo.toml
 	cargo clippy $(SCRIPT_DIFF) -- -D warnings

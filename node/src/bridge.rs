@@ -5,12 +5,13 @@ use std::sync::Arc;
 
 use ghostloom_config::{Settings, StratumSettings, read_text_file};
 use ghostloom_runtime::Runtime;
-use ghostloom_stratum::{self as stratum, Addresses, Config, Observer};
+pub(crate) use ghostloom_stratum::Observer;
+use ghostloom_stratum::{self as stratum, Addresses, Config};
 
 use crate::node::Parts;
 use crate::servers::RpcAddresses;
 use crate::signposts::{Port, Signposts};
-use crate::{Node, StartError};
+use crate::{Node, StartError, features};
 
 /// The ports that the settings ask for.
 pub(crate) struct Ports(Option<stratum::Ports>);
@@ -20,8 +21,8 @@ pub(crate) struct Running(Option<Addresses>);
 
 impl Ports {
     pub(crate) async fn bind(settings: &Settings, signposts: &Arc<Signposts>) -> Result<Self, StartError> {
-        let StratumSettings { listen, config_file, overrides, allow_config_write, .. } = &settings.stratum;
-        if listen.is_none() && config_file.is_none() && overrides.is_empty() {
+        let StratumSettings { config_file, allow_config_write, .. } = &settings.stratum;
+        if !features::wants_bridge(&settings.stratum) {
             return Ok(Self(None));
         }
         let mut config = load(&settings.stratum)?;

@@ -12,11 +12,11 @@ use ghostloom_p2p::TooManyDials;
 use ghostloom_rpc::NodeParts;
 use ghostloom_runtime::{Lifeline, Runtime};
 
-use crate::monitor::Monitor;
+use crate::monitor::{HttpPort, Monitor};
 use crate::node::Parts;
 use crate::servers::Servers;
 use crate::signposts::Signposts;
-use crate::{Context, Node, bridge, indexes, network, summary};
+use crate::{Context, Node, bridge, features, indexes, network, summary};
 
 /// What a node is handed beside its settings. The defaults are those of the binary.
 #[derive(Default)]
@@ -41,6 +41,8 @@ pub enum StartError {
     Thread(io::Error),
     #[error("cannot start {what}: {cause}")]
     Part { what: &'static str, cause: Box<dyn std::error::Error + Send + Sync> },
+    #[error("the settings ask for a part that this build lacks; turn on the Cargo feature `{feature}`")]
+    LeftOut { feature: &'static str },
     #[error(transparent)]
     Open(#[from] OpenError),
     #[error(transparent)]
@@ -72,10 +74,12 @@ impl NodeBuilder {
     }
 
     async fn start_parts(self, settings: &Settings, parts: &mut Parts) -> Result<Node, StartError> {
+        features::check(settings)?;
         let signposts = Signposts::new(settings.rpc.tls.is_some());
         // Ports first: a busy one should not cost a reset, or the opening of a large store.
         let network = self.network.bind(settings, &signposts)?;
         let servers = Servers::bind(&settings.rpc, &signposts).await?;
+        let http = HttpPort::bind(settings, &signposts).await?;
         let stratum = bridge::Ports::bind(settings, &signposts).await?;
         let runtime = self.runtime.map_or_else(Runtime::system, Ok).map_err(StartError::Thread)?;
         let (lifeline, store) = (parts.lifeline.clone(), store_options(settings));
@@ -113,7 +117,8 @@ impl NodeBuilder {
         indexes.serve(&mut served);
         served.ledgers = ledgers.clone();
         let monitor = Monitor::new(context, peers.clone(), stratum.observer(), signposts, settings, runtime.clock());
-        let rpc = servers.start(served, monitor, parts);
+        let (service, rpc) = servers.start(served, parts);
+        let http_address = http.start(monitor, &service, parts);
         let stratum = stratum.start(&rpc, &runtime, parts).await?;
         parts.spawn("the summary", summary::run(dag.clone(), kaspa.clone(), lifeline));
         Ok(Node {
@@ -124,6 +129,7 @@ impl NodeBuilder {
             indexes,
             rpc,
             stratum,
+            http_address,
             p2p_address,
             ledgers,
             parts: std::mem::take(parts),

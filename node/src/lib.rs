@@ -28,11 +28,24 @@
 //! # Ok(())
 //! # }
 //! ```
+//!
+//! # Features
+//!
+//! All three are on by default. Settings that ask for what was left out are a [`StartError::LeftOut`].
+//!
+//! | Feature | Gives |
+//! |---|---|
+//! | `http` | The HTTP port: the dashboard, metrics, health checks and the JSON API |
+//! | `native` | The libp2p link and discovery, which subprotocols run on |
+//! | `stratum` | The embedded bridge, and the module `stratum` |
 
+#[cfg_attr(not(feature = "stratum"), path = "left_out/bridge.rs")]
 mod bridge;
 mod builder;
+mod features;
 mod indexes;
 mod ledger_store;
+#[cfg_attr(not(feature = "http"), path = "left_out/monitor.rs")]
 mod monitor;
 mod network;
 mod node;
@@ -45,11 +58,13 @@ pub use ghostloom_config::Settings;
 pub use ghostloom_indexers as indexers;
 pub use ghostloom_payments as payments;
 pub use ghostloom_script as script;
+#[cfg(feature = "stratum")]
+pub use ghostloom_stratum as stratum;
 pub use ghostloom_types::Network;
 pub use network::Context;
 pub use node::Node;
 pub use {
     ghostloom_config as config, ghostloom_dag as dag, ghostloom_kaspa as kaspa, ghostloom_mempool as mempool,
     ghostloom_p2p as p2p, ghostloom_protocols as protocols, ghostloom_rpc_api as rpc, ghostloom_runtime as runtime,
-    ghostloom_stratum as stratum, ghostloom_types as types, ghostloom_wire as wire,
+    ghostloom_types as types, ghostloom_wire as wire,
 };

@@ -22,8 +22,10 @@ pub struct Node {
     pub(crate) peers: Peers,
     pub(crate) ledgers: Ledgers,
     pub(crate) indexes: indexes::Running,
+    #[cfg_attr(not(feature = "stratum"), expect(dead_code))]
     pub(crate) stratum: bridge::Running,
     pub(crate) rpc: RpcAddresses,
+    pub(crate) http_address: Option<SocketAddr>,
     pub(crate) p2p_address: Option<SocketAddr>,
     pub(crate) parts: Parts,
 }
@@ -80,6 +82,11 @@ impl Node {
     /// Where the wRPC server for JSON listens.
     pub fn json_address(&self) -> Option<SocketAddr> {
         self.rpc.json
+    }
+
+    /// Where the HTTP server listens.
+    pub fn http_address(&self) -> Option<SocketAddr> {
+        self.http_address
     }
 
     /// Where the node listens for peers, unless it was given another link.

@@ -7,10 +7,9 @@ use std::path::Path;
 use std::sync::Arc;
 
 use ghostloom_config::{RpcSettings, TlsSettings, read_text_file};
-use ghostloom_rpc::{Encoding, GrpcServer, HttpServer, NodeParts, Service, ServiceOptions, Tls, Tokens, WrpcServer};
+use ghostloom_rpc::{Encoding, GrpcServer, NodeParts, Service, ServiceOptions, Tls, Tokens, WrpcServer};
 use ghostloom_rpc_api::{Client, ClientError, Connector};
 
-use crate::monitor::Monitor;
 use crate::node::Parts;
 use crate::signposts::{Port, Signposts};
 use crate::{Node, StartError};
@@ -20,7 +19,6 @@ pub(crate) struct Servers {
     grpc: Option<GrpcServer>,
     borsh: Option<WrpcServer>,
     json: Option<WrpcServer>,
-    http: Option<HttpServer>,
     options: ServiceOptions,
 }
 
@@ -29,7 +27,6 @@ pub(crate) struct RpcAddresses {
     pub(crate) grpc: Option<SocketAddr>,
     pub(crate) borsh: Option<SocketAddr>,
     pub(crate) json: Option<SocketAddr>,
-    pub(crate) http: Option<SocketAddr>,
     pub(crate) connector: Connector,
 }
 
@@ -41,7 +38,6 @@ impl Servers {
             grpc: bind("gRPC", settings.listen, |address| GrpcServer::bind(address, clients)).await?,
             borsh: bind("wRPC in Borsh", settings.borsh_listen, wrpc(Encoding::Borsh)).await?,
             json: bind("wRPC in JSON", settings.json_listen, wrpc(Encoding::Json)).await?,
-            http: bind("HTTP", settings.http_listen, |address| HttpServer::bind(address, clients)).await?,
             options,
         };
         if let Some(server) = &mut servers.grpc
@@ -56,23 +52,17 @@ impl Servers {
                 server.set_usher(signposts.add(port, address));
             }
         }
-        if let Some(server) = &mut servers.http
-            && let Ok(address) = server.local_address()
-        {
-            server.set_usher(signposts.add(Port::Http, address));
-        }
         Ok(servers)
     }
 
     /// Puts one service behind all the ports.
-    pub(crate) fn start(self, node: NodeParts, monitor: Monitor, parts: &mut Parts) -> RpcAddresses {
+    pub(crate) fn start(self, node: NodeParts, parts: &mut Parts) -> (Arc<Service>, RpcAddresses) {
         let (service, lifeline) = (Service::new(node, self.options), parts.lifeline.clone());
         let (connector, serving) = Arc::clone(&service).serve_in_process();
         let addresses = RpcAddresses {
             grpc: self.grpc.as_ref().and_then(|server| server.local_address().ok()),
             borsh: self.borsh.as_ref().and_then(|server| server.local_address().ok()),
             json: self.json.as_ref().and_then(|server| server.local_address().ok()),
-            http: self.http.as_ref().and_then(|server| server.local_address().ok()),
             connector,
         };
         parts.spawn("the in-process server", serving);
@@ -80,23 +70,14 @@ impl Servers {
         for server in self.borsh.into_iter().chain(self.json) {
             parts.spawn("a wRPC server", server.serve(Arc::clone(&service), lifeline.clone()));
         }
-        if let Some(mut server) = self.http {
-            monitor.serve_on(&mut server, &service);
-            parts.spawn("the HTTP server", server.serve(Arc::clone(&service), lifeline.clone()));
-        }
         if let Some(server) = self.grpc {
-            parts.spawn("the gRPC server", server.serve(service, lifeline));
+            parts.spawn("the gRPC server", server.serve(Arc::clone(&service), lifeline));
         }
-        addresses
+        (service, addresses)
     }
 }
 
 impl Node {
-    /// Where the HTTP server listens.
-    pub fn http_address(&self) -> Option<SocketAddr> {
-        self.rpc.http
-    }
-
     /// A way to this node's RPC that needs no port and no token.
     pub fn connector(&self) -> &Connector {
         &self.rpc.connector
@@ -108,7 +89,7 @@ impl Node {
     }
 }
 
-async fn bind<T, F: Future<Output = io::Result<T>>>(
+pub(crate) async fn bind<T, F: Future<Output = io::Result<T>>>(
     what: &'static str,
     address: Option<SocketAddr>,
     bind: impl FnOnce(SocketAddr) -> F,

@@ -28,6 +28,8 @@
 //! # }
 //! ```
 
+#![cfg_attr(not(feature = "native"), allow(dead_code, reason = "the manager's side of the native link stays"))]
+
 mod advert;
 mod book;
 mod discovery;
@@ -51,10 +53,9 @@ pub use book::{AddressBook, BanError};
 pub use ghostloom_wire::{Capability, ClientId, DisconnectReason, Enode, NodeId};
 pub use link::kaspad::KaspadLink;
 pub use link::memory::{MemoryLink, MemoryNetwork};
-pub use link::native::NativeLink;
 pub use link::native::address::{AddressError, NativeAddress};
 pub use link::native::identity::Identity;
-pub use link::native::setup::stream_name;
+pub use link::native::{NativeLink, stream_name};
 pub use link::{Channel, Connection, Link, LinkError, MessageLimit, Objection, SeedAnswer, origin_of};
 pub use manager::builder::PeersBuilder;
 pub use manager::{Peers, TooManyDials};

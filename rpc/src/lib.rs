@@ -43,11 +43,14 @@
 //! # }
 //! ```
 
+#![cfg_attr(not(feature = "http"), allow(dead_code, reason = "each call declares its route beside its method"))]
+
 mod access;
 mod api;
 mod connection;
 mod grpc;
 mod health;
+#[cfg(feature = "http")]
 mod http;
 mod listener;
 mod load;
@@ -60,6 +63,7 @@ mod wrpc;
 pub use access::{Tokens, TokensError};
 pub use ghostloom_wrpc::Encoding;
 pub use grpc::GrpcServer;
+#[cfg(feature = "http")]
 pub use http::HttpServer;
 #[doc(hidden)]
 pub use load::{Load, TransportLoad};

@@ -4,11 +4,11 @@
 //! by walking down from the sink, so a reorganisation costs the node nothing.
 
 use ghostloom_dag::{QueryError, Snapshot};
-use ghostloom_stratum::Overview;
 use ghostloom_types::{Hash, pow};
 use serde_json::{Value, json};
 
 use super::Monitor;
+use super::mining::Mining;
 
 /// A page that is further behind, as during a sync, gets the newest.
 const MAX_BLOCKS: u64 = 150;
@@ -17,7 +17,7 @@ const MAX_BLOCKS: u64 = 150;
 const KEY_DIGITS: usize = 12;
 
 /// `since` is the `next` of the page's last answer, or 0.
-pub(super) fn write(monitor: &Monitor, since: u64, bridge: Option<&Overview>) -> Result<Value, QueryError> {
+pub(super) fn write(monitor: &Monitor, since: u64, mining: &Mining) -> Result<Value, QueryError> {
     let (dag, pool) = (monitor.node.dag.snapshot(), monitor.node.mempool.occupancy());
     let (next, state, totals) = (dag.arrival_count(), dag.state(), dag.totals());
     // A position from the future is that of another node, or of a data folder that was reset.
@@ -43,7 +43,7 @@ pub(super) fn write(monitor: &Monitor, since: u64, bridge: Option<&Overview>) ->
             "maxBytes": pool.max_bytes,
             "feerate": monitor.node.mempool.fee_estimate().priority.feerate,
         },
-        "mining": bridge,
+        "mining": mining.to_json(),
     }))
 }
 

@@ -11,12 +11,12 @@ use ghostloom_indexers::{IndexError, IndexState};
 use ghostloom_kaspa::SyncPhase;
 use ghostloom_p2p::Direction;
 use ghostloom_rpc::Service;
-use ghostloom_stratum::Overview;
 use ghostloom_types::pow;
 use sysinfo::{ProcessRefreshKind, ProcessesToUpdate, System};
 
 use super::Monitor;
 use super::exposition::Exposition;
+use super::mining::Mining;
 
 const PHASES: [(&str, SyncPhase); 7] = [
     ("locating", SyncPhase::Locating),
@@ -29,12 +29,12 @@ const PHASES: [(&str, SyncPhase); 7] = [
 ];
 
 /// This may wait for the disk.
-pub(super) fn write(monitor: &Monitor, service: &Service, bridge: Option<&Overview>) -> String {
+pub(super) fn write(monitor: &Monitor, service: &Service, mining: &Mining) -> String {
     let mut out = Exposition::default();
     health(monitor, service, &mut out);
     sync(monitor, &mut out);
     dag(monitor, &mut out);
-    queues(monitor, service, bridge, &mut out);
+    queues(monitor, service, mining, &mut out);
     caches(monitor, &mut out);
     store(monitor, &mut out);
     mempool(monitor, &mut out);
@@ -42,7 +42,7 @@ pub(super) fn write(monitor: &Monitor, service: &Service, bridge: Option<&Overvi
     links(monitor, &mut out);
     ledgers(monitor, &mut out);
     rpc(monitor, service, &mut out);
-    bridge.inspect(|bridge| stratum(bridge, &mut out));
+    mining.write_metrics(&mut out);
     process(&mut out);
     out.finish()
 }
@@ -104,8 +104,8 @@ fn dag(monitor: &Monitor, out: &mut Exposition) {
     out.add("ghostloom_dag_job_age_seconds", "How long the writer has been at its present job.", load.job_age);
 }
 
-fn queues(monitor: &Monitor, service: &Service, bridge: Option<&Overview>, out: &mut Exposition) {
-    let (node, shares) = (&monitor.node, bridge.map(|bridge| ("stratum_shares", bridge.unchecked_shares, None)));
+fn queues(monitor: &Monitor, service: &Service, mining: &Mining, out: &mut Exposition) {
+    let (node, shares) = (&monitor.node, mining.queue());
     let queues = [
         &node.dag.load().queues[..],
         &node.mempool.queues(),
@@ -238,26 +238,6 @@ fn rpc(monitor: &Monitor, service: &Service, out: &mut Exposition) {
     );
     let strays = monitor.signposts.counts();
     out.add_each("ghostloom_wrong_port_total", "Clients that were sent to another port.", ["port", "client"], strays);
-}
-
-fn stratum(bridge: &Overview, out: &mut Exposition) {
-    out.add("ghostloom_stratum_ready", "1 while miners get work.", bridge.waiting.is_none());
-    out.add("ghostloom_stratum_workers", "Workers that are connected.", bridge.connected_workers);
-    out.add("ghostloom_stratum_hashes_per_second", "Their rate, by ten minutes of shares.", bridge.hashes_per_second);
-    out.add(
-        "ghostloom_stratum_job_delay_seconds",
-        "From the last announcement to the last job.",
-        bridge.job_delay_seconds,
-    );
-    let (shares, found) =
-        (bridge.shares.map(|(it, count)| ([it], count)), bridge.found.map(|(it, count)| ([it], count)));
-    out.add_each("ghostloom_stratum_shares_total", "Shares by their outcome.", ["result"], shares);
-    out.add_each(
-        "ghostloom_stratum_blocks_total",
-        "Found blocks that the node took, and how they ended.",
-        ["result"],
-        found,
-    );
 }
 
 /// Under the names that every Prometheus client gives them. What the operating system does not tell is left out.

@@ -7,10 +7,12 @@ mod exposition;
 mod feed;
 mod files;
 mod metrics;
+#[cfg_attr(not(feature = "stratum"), path = "../left_out/mining.rs")]
+mod mining;
 
+use std::net::SocketAddr;
 use std::path::PathBuf;
 use std::sync::Arc;
-use std::time::Duration;
 
 use axum::Router;
 use axum::extract::{Path, State};
@@ -22,24 +24,23 @@ use ghostloom_dag::QueryError;
 use ghostloom_p2p::Peers;
 use ghostloom_rpc::{HttpServer, Service};
 use ghostloom_runtime::Clock;
-use ghostloom_stratum::{Observer, Overview};
 use ghostloom_types::Hash;
 use serde_json::{Value, json};
-use tokio::sync::Mutex;
-use tokio::time::Instant;
 
-use crate::signposts::Signposts;
-use crate::{Context, Settings};
+use self::mining::{Mining, MiningWatch};
+use crate::bridge::Observer;
+use crate::node::Parts;
+use crate::signposts::{Port, Signposts};
+use crate::{Context, Settings, StartError, servers};
 
-/// The bridge makes an overview on the thread that serves miners, so clients share one for this long.
-const OVERVIEW_LIFETIME: Duration = Duration::from_millis(100);
+/// The port, if the settings ask for one. It serves the JSON API too.
+pub(crate) struct HttpPort(Option<HttpServer>);
 
 /// The parts that are watched.
 pub(crate) struct Monitor {
     node: Context,
     peers: Peers,
-    bridge: Observer,
-    overview: Mutex<Option<(Instant, Arc<Overview>)>>,
+    mining: MiningWatch,
     signposts: Arc<Signposts>,
     data_dir: PathBuf,
     clock: Clock,
@@ -52,6 +53,28 @@ struct Site {
     service: Arc<Service>,
 }
 
+impl HttpPort {
+    pub(crate) async fn bind(Settings { rpc, .. }: &Settings, signposts: &Arc<Signposts>) -> Result<Self, StartError> {
+        let mut server =
+            servers::bind("HTTP", rpc.http_listen, |address| HttpServer::bind(address, rpc.max_clients)).await?;
+        if let Some(server) = &mut server
+            && let Ok(address) = server.local_address()
+        {
+            server.set_usher(signposts.add(Port::Http, address));
+        }
+        Ok(Self(server))
+    }
+
+    /// Returns where it listens.
+    pub(crate) fn start(self, monitor: Monitor, service: &Arc<Service>, parts: &mut Parts) -> Option<SocketAddr> {
+        let mut server = self.0?;
+        let address = server.local_address().ok();
+        monitor.serve_on(&mut server, service);
+        parts.spawn("the HTTP server", server.serve(Arc::clone(service), parts.lifeline.clone()));
+        address
+    }
+}
+
 impl Monitor {
     pub(crate) fn new(
         node: Context,
@@ -62,19 +85,11 @@ impl Monitor {
         clock: &Clock,
     ) -> Self {
         let (data_dir, started_ms) = (settings.data_dir(), clock.now_ms());
-        Self { node, peers, bridge, overview: Mutex::default(), signposts, data_dir, clock: clock.clone(), started_ms }
-    }
-
-    async fn overview(&self) -> Option<Arc<Overview>> {
-        let mut last = self.overview.lock().await;
-        if last.as_ref().is_none_or(|(made, _)| made.elapsed() >= OVERVIEW_LIFETIME) {
-            *last = self.bridge.overview().await.map(|overview| (Instant::now(), Arc::new(overview)));
-        }
-        last.as_ref().map(|(_, overview)| Arc::clone(overview))
+        Self { node, peers, mining: MiningWatch::new(bridge), signposts, data_dir, clock: clock.clone(), started_ms }
     }
 
     /// The dashboard's files hold nothing of this node, and so need no token. All the rest does.
-    pub(crate) fn serve_on(self, server: &mut HttpServer, service: &Arc<Service>) {
+    fn serve_on(self, server: &mut HttpServer, service: &Arc<Service>) {
         let reports = Router::new()
             .route("/metrics", get(scrape))
             .route("/dashboard/feed/{since}", get(poll))
@@ -87,20 +102,20 @@ impl Monitor {
 impl Site {
     async fn report<T: Send + 'static>(
         self,
-        write: impl FnOnce(&Monitor, &Service, Option<Arc<Overview>>) -> T + Send + 'static,
+        write: impl FnOnce(&Monitor, &Service, &Mining) -> T + Send + 'static,
     ) -> T {
-        let bridge = self.monitor.overview().await;
-        self.service.aside(move |service| write(&self.monitor, service, bridge)).await
+        let mining = self.monitor.mining.look().await;
+        self.service.aside(move |service| write(&self.monitor, service, &mining)).await
     }
 }
 
 async fn scrape(State(site): State<Site>) -> Response {
-    let text = site.report(|monitor, service, bridge| metrics::write(monitor, service, bridge.as_deref())).await;
+    let text = site.report(metrics::write).await;
     ([(CONTENT_TYPE, exposition::CONTENT_TYPE)], text).into_response()
 }
 
 async fn poll(State(site): State<Site>, Path(since): Path<u64>) -> Response {
-    site.report(move |monitor, _, bridge| answer(feed::write(monitor, since, bridge.as_deref()))).await
+    site.report(move |monitor, _, mining| answer(feed::write(monitor, since, mining))).await
 }
 
 /// A block's hash and a transaction's id look alike, and a browser logs each guess that misses as an error.

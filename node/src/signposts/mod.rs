@@ -64,6 +64,7 @@ impl Signposts {
     }
 
     /// How many clients were turned away, by the names of the port and of their kind.
+    #[cfg(any(feature = "http", test))]
     pub(crate) fn counts(&self) -> Vec<([&'static str; 2], u64)> {
         self.mistakes.lock().iter().map(|((port, client), it)| ([port.names().0, client.names().0], it.count)).collect()
     }

@@ -12,11 +12,12 @@ use ghostloom_wire::{DisconnectReason, Hello, NodeId};
 use tokio::time::{Instant, timeout, timeout_at};
 use tokio_util::sync::CancellationToken;
 
+use super::channel;
 use super::control::{self, Control};
 use super::gossip::{Gossip, Rumour};
-use super::lane;
 use super::muxer::{self, Arrivals, MAX_STREAMS, Muxer, Socket};
-use super::setup::{Agreed, Opened, Setup, stream_name};
+use super::setup::{Agreed, Opened, Setup};
+use super::stream_name;
 use crate::link::hangup::{GRACE, Hangup};
 use crate::link::slots::{Slot, Slots};
 use crate::peer::roster::Roster;
@@ -132,7 +133,7 @@ impl Endpoint {
         let closed = CancellationToken::new();
         let _tells_readers = closed.drop_guard_ref();
         for (name, max_bytes, stream) in streams {
-            let (channel, writer) = lane::open(stream, max_bytes, hangup.clone(), closed.clone());
+            let (channel, writer) = channel::open(stream, max_bytes, hangup.clone(), closed.clone());
             channels.push((name, channel));
             writers.push(writer);
         }

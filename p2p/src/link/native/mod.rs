@@ -1,44 +1,48 @@
 //! The native link: libp2p over TCP, with a control stream and a stream for each protocol.
 //!
-//! A connection is one task. It secures the socket ([`muxer`]), swaps Hellos and opens the streams
-//! ([`setup`]), and then moves the bytes of the [`control`] stream and of each protocol's [`lane`]
+//! A connection is one task. It secures the socket (`muxer`), swaps Hellos and opens the streams
+//! (`setup`), and then moves the bytes of the `control` stream and of each protocol's `channel`
 //! until someone calls for its end. `docs/native-link.md` has the bytes.
 
 pub(crate) mod address;
+#[cfg(feature = "native")]
+mod channel;
+#[cfg(feature = "native")]
 mod control;
+#[cfg(feature = "native")]
 mod endpoint;
+#[cfg(feature = "native")]
 pub(crate) mod gather;
 pub(crate) mod gossip;
 pub(crate) mod identity;
-mod lane;
+#[cfg(not(feature = "native"))]
+mod left_out;
+#[cfg(feature = "native")]
 mod muxer;
-pub(crate) mod setup;
+#[cfg(feature = "native")]
+mod setup;
+#[cfg(feature = "native")]
+mod start;
 #[cfg(test)]
+#[cfg(feature = "native")]
 mod tests;
 
 use std::io;
 use std::net::SocketAddr;
 use std::sync::Arc;
 
-use futures::StreamExt;
-use futures::channel::mpsc;
-use futures::stream::BoxStream;
-use ghostloom_wire::{ClientId, Enode, Hello};
-use tokio_util::compat::TokioAsyncReadCompatExt;
+use ghostloom_wire::{Capability, ClientId, Enode};
 
+#[cfg(feature = "native")]
 pub(crate) use self::endpoint::Endpoint;
-use self::endpoint::{Role, SETUP_TIMEOUT};
-use self::gossip::Rumour;
+#[cfg(not(feature = "native"))]
+pub(crate) use self::left_out::Endpoint;
 use super::listener::Listener;
-use super::slots::Slots;
+use crate::Identity;
 use crate::discovery::DiscoveryServer;
-use crate::peer::roster::Roster;
-use crate::protocol::Offer;
-use crate::usher::{self, Usher};
-use crate::{AddressBook, Connection, Identity, LinkError, NativeAddress};
+use crate::usher::Usher;
 
-/// Inbound connections that are not yet peers, or are being turned away.
-const MAX_SETUPS: usize = 128;
+const LEFT_OUT: &str = "this build lacks the Cargo feature `native`";
 
 /// The ports and choices of a native link, before it is handed to [`Peers`](crate::Peers).
 ///
@@ -76,11 +80,13 @@ impl NativeLink {
     /// Binds a TCP port. Peers beyond `max_inbound` are told that there are too many. So are those beyond the
     /// share of one machine or one network, as on [`KaspadLink::listen`](crate::KaspadLink::listen).
     pub fn listen(self, address: SocketAddr, max_inbound: usize) -> io::Result<Self> {
+        require_feature()?;
         Ok(Self { listener: Some(Listener::bind(address)?), max_inbound, ..self })
     }
 
     /// Binds a UDP port for discovery, which starts from these nodes.
     pub fn discover(self, address: SocketAddr, bootnodes: Vec<Enode>) -> io::Result<Self> {
+        require_feature()?;
         Ok(Self { discovery: Some((DiscoveryServer::bind(address)?, bootnodes)), ..self })
     }
 
@@ -115,55 +121,14 @@ impl NativeLink {
     pub fn local_address(&self) -> Option<SocketAddr> {
         self.listener.as_ref().map(Listener::address)
     }
-
-    pub(crate) fn endpoint(
-        &self,
-        identity: &Identity,
-        offer: Offer,
-        roster: Roster,
-        rumours: mpsc::Sender<Rumour>,
-    ) -> io::Result<Arc<Endpoint>> {
-        let hello = Hello {
-            p2p_version: setup::VERSION,
-            client_id: self.client_id.to_string(),
-            capabilities: offer.capabilities().cloned().collect(),
-            listen_port: self.local_address().map_or(0, |address| address.port()),
-            node_id: identity.node_id().into(),
-        };
-        Ok(Arc::new(Endpoint {
-            node_id: identity.node_id(),
-            noise: libp2p_noise::Config::new(&identity.keypair()?).map_err(io::Error::other)?,
-            inbound: Slots::new(self.max_inbound),
-            rumours: (self.target_peers > 0).then_some(rumours),
-            proxy: self.proxy,
-            hello,
-            offer,
-            roster,
-        }))
-    }
-
-    /// The connections that others make. The link listens until the stream is dropped.
-    pub(crate) fn incoming(self, endpoint: Arc<Endpoint>, bans: AddressBook) -> BoxStream<'static, Connection> {
-        let Some(listener) = self.listener else { return futures::stream::pending().boxed() };
-        let setups = Slots::new(MAX_SETUPS);
-        let connections = listener.sockets(Some(bans)).map(move |(socket, address)| {
-            let (endpoint, slot, usher) = (Arc::clone(&endpoint), setups.take(address.ip()), self.usher.clone());
-            async move {
-                let (_place, socket) = (slot?, usher::admit(usher, socket).await?);
-                socket.set_nodelay(true).ok()?;
-                let connection = endpoint.connect(socket.compat(), address, Role::Listener { _place }).await;
-                connection.inspect_err(|error| tracing::debug!("turned away {address}: {error}")).ok()
-            }
-        });
-        // The slots are the bound; this only has to be no tighter.
-        connections.buffer_unordered(usize::MAX).filter_map(std::future::ready).boxed()
-    }
 }
 
-impl Endpoint {
-    pub(crate) async fn dial(self: Arc<Self>, address: NativeAddress) -> Result<Connection, LinkError> {
-        let socket = tokio::time::timeout(SETUP_TIMEOUT, super::route::connect(address.socket, self.proxy)).await;
-        let socket = socket.map_err(|_| LinkError::TimedOut)??;
-        self.connect(socket.compat(), address.socket, Role::Dialler(address.node_id)).await
-    }
+/// The libp2p protocol of the stream on which a capability runs.
+#[doc(hidden)]
+pub fn stream_name(capability: &Capability) -> String {
+    format!("/ghostloom/cap/{}/{}", capability.name, capability.version)
+}
+
+fn require_feature() -> io::Result<()> {
+    if cfg!(feature = "native") { Ok(()) } else { Err(io::Error::new(io::ErrorKind::Unsupported, LEFT_OUT)) }
 }

@@ -12,6 +12,7 @@ use ghostloom_wire::{BasePacket, Capability, Hello, NodeId};
 use super::control::Control;
 use super::endpoint::Endpoint;
 use super::muxer::{self, Muxer, Stream};
+use super::stream_name;
 use crate::link::Greeting;
 use crate::link::slots::Slot;
 use crate::{Direction, LinkError, Objection};
@@ -114,12 +115,6 @@ impl Setup<'_> {
         };
         self.muxer.drive(race).await
     }
-}
-
-/// The libp2p protocol of the stream on which a capability runs.
-#[doc(hidden)]
-pub fn stream_name(capability: &Capability) -> String {
-    format!("/ghostloom/cap/{}/{}", capability.name, capability.version)
 }
 
 /// Checks a Hello against the key that the peer has `proved` to hold.
