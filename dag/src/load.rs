@@ -21,7 +21,7 @@ pub struct Load {
     pub caches: WriterCaches,
 }
 
-pub(crate) type WriterCaches = [(&'static str, Lookups); 5];
+pub(crate) type WriterCaches = [(&'static str, Lookups); 8];
 
 /// How often a cache had the answer.
 #[doc(hidden)]
@@ -30,6 +30,19 @@ pub(crate) type WriterCaches = [(&'static str, Lookups); 5];
 pub struct Lookups {
     pub hits: u64,
     pub misses: u64,
+}
+
+impl Lookups {
+    /// Counts a look-up, and passes on what it found.
+    pub(crate) fn count<T>(&mut self, found: Option<T>) -> Option<T> {
+        let count = if found.is_some() { &mut self.hits } else { &mut self.misses };
+        *count = count.wrapping_add(1);
+        found
+    }
+
+    pub(crate) fn plus(self, other: Self) -> Self {
+        Self { hits: self.hits.wrapping_add(other.hits), misses: self.misses.wrapping_add(other.misses) }
+    }
 }
 
 /// What one column of RocksDB takes, by RocksDB's own estimate.
@@ -102,11 +115,10 @@ impl Stopwatch {
     }
 }
 
-/// Counts a look-up, and passes on what it found.
+/// [`Lookups::count`] for a cache that is read through a shared reference.
 pub(crate) fn counted<T>(lookups: &Cell<Lookups>, found: Option<T>) -> Option<T> {
     let mut counts = lookups.get();
-    let count = if found.is_some() { &mut counts.hits } else { &mut counts.misses };
-    *count = count.wrapping_add(1);
+    let found = counts.count(found);
     lookups.set(counts);
     found
 }

@@ -22,6 +22,7 @@ use crate::events::{Event, VirtualChange};
 use crate::graph::window::Windows;
 use crate::graph::{BlockId, Level, Node, Rank, chain, reachability};
 use crate::ledger::{ChainState, Layers, Ledger, Recent, UtxoDiff, Verdicts};
+use crate::load::WriterCaches;
 use crate::pruning::Cut;
 use crate::store::tables::{Acceptances, ChainStates, Heads, LayerCount, PastPoints, Stages, Tips};
 use crate::store::{Database, Draft, Generation, OpenError, Result, View, record};
@@ -203,6 +204,12 @@ impl Consensus {
 
     pub(crate) fn pruning_point(&self) -> Result<Arc<Node>> {
         self.draft.node(self.head.pruning_point)
+    }
+
+    pub(crate) fn lookups(&self) -> WriterCaches {
+        let [ids, nodes, headers, statuses, bodies, utxos] = self.draft.lookups();
+        let (windows, mergesets) = (("windows", self.windows.lookups()), ("mergesets", self.recent.lookups.get()));
+        [ids, nodes, headers, statuses, bodies, utxos, windows, mergesets]
     }
 
     /// Commits, with the virtual block over the stored parents.

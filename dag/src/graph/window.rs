@@ -9,6 +9,7 @@ use std::sync::Arc;
 use ghostloom_types::Params;
 
 use super::{BlockId, Node, chain};
+use crate::load::Lookups;
 use crate::rules::retarget::{self, Sample};
 use crate::store::{Result, SlotCache, View};
 
@@ -65,6 +66,10 @@ impl Windows {
         // Bodies arrive in order, long after their headers, so the children will ask next.
         self.median_time.windows.insert(block.id, window);
         Ok(median_ms)
+    }
+
+    pub(crate) fn lookups(&self) -> Lookups {
+        self.difficulty.windows.lookups.get().plus(self.median_time.windows.lookups.get())
     }
 
     pub(crate) fn remember(&self, id: BlockId, timing: Timing) {

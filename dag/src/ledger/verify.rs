@@ -12,8 +12,7 @@ use crate::body::{Body, BodyEntry};
 use crate::error::SpendError;
 use crate::graph::{Node, chain};
 use crate::rules;
-use crate::store::tables::Utxos;
-use crate::store::{Draft, RecentMap, Result, StoreError, View};
+use crate::store::{Draft, Result, StoreError, Uncommitted, View};
 
 /// The UTXO set of some chain block, with what is needed to check transactions against it.
 pub(crate) struct Ledger<'a> {
@@ -53,13 +52,11 @@ impl Ledger<'_> {
         body: &Body,
         scripts: Scripts,
     ) -> Result<Vec<Result<Spend, SpendError>>> {
-        let cached = self.draft.utxos.borrow();
         let check = Check {
             chain: ScriptChain::new(self.draft.shared(), chain::parent_of(self.draft, block)?, self.params),
             accepted,
             layers: self.layers,
             uncommitted: self.uncommitted,
-            cached: &cached,
             daa_score: block.daa_score,
             params: self.params,
             verdicts: (scripts == Scripts::Run).then_some(self.verdicts),
@@ -68,30 +65,19 @@ impl Ledger<'_> {
         // What needs neither a script nor the disk is done before a worker would have woken.
         let quick: Vec<_> = body.entries().skip(1).map(|entry| check.in_memory(entry)).collect();
         let slow = body.entries().skip(1).zip(&quick).filter(|(_, judged)| judged.is_none()).map(|(entry, _)| entry);
-        let slow = self.workers.map(slow.collect(), |entry| {
-            let mut lessons = Lessons::default();
-            (check.in_full(entry, &mut lessons), entry.hash, lessons)
-        });
+        let mut slow = self.workers.map(slow.collect(), |entry| check.in_full(entry)).into_iter();
         check.chain.finish()?;
-        drop(cached);
-
-        let mut slow = slow.into_iter().map(|(judged, hash, Lessons { verdict, read })| {
-            verdict.into_iter().for_each(|verdict| self.verdicts.insert(*hash, verdict));
-            read.iter().for_each(|(outpoint, entry)| self.draft.remember_utxo(*outpoint, entry));
-            judged
-        });
         Ok(quick.into_iter().filter_map(|judged| judged.or_else(|| slow.next())).collect())
     }
 }
 
 /// What the workers share while they check one block.
-struct Check<'a, V> {
-    chain: ScriptChain<'a, V>,
+struct Check<'a> {
+    chain: ScriptChain<'a, Uncommitted>,
     /// These three are the changes to the stored UTXO set, latest first.
     accepted: &'a UtxoDiff,
     layers: &'a Layers,
     uncommitted: &'a UtxoDiff,
-    cached: &'a RecentMap<Outpoint, UtxoEntry>,
     daa_score: u64,
     params: &'a Params,
     /// `None` if scripts are skipped.
@@ -100,41 +86,30 @@ struct Check<'a, V> {
     all_pass: bool,
 }
 
-/// What a check found out that is worth keeping.
-#[derive(Default)]
-struct Lessons {
-    /// That of the scripts, if they ran and it would be the same on any chain.
-    verdict: Option<Verdict>,
-    /// The entries that came from the store.
-    read: Vec<(Outpoint, UtxoEntry)>,
-}
-
-impl<V: View + Sync> Check<'_, V> {
+impl Check<'_> {
     /// `None` if the transaction needs [`Check::in_full`].
     fn in_memory(&self, entry: BodyEntry<'_>) -> Option<Result<Spend, SpendError>> {
         let verdict = if self.all_pass { Ok(()) } else { self.verdicts?.peek(entry.hash)? };
-        let spent = entry.transaction.inputs.iter().map(|input| Some(self.known_entry(&input.outpoint)?.cloned()));
+        let find = |at: &Outpoint| self.changed_entry(at).or_else(|| self.chain.view.cached_utxo(at).map(Some));
+        let spent = entry.transaction.inputs.iter().map(|input| find(&input.outpoint));
         Some(self.judge(entry, spent.collect::<Option<_>>()?, |_, _| {
             self.verdicts.inspect(|verdicts| verdicts.count_reuse());
             verdict
         }))
     }
 
-    fn in_full(&self, entry: BodyEntry<'_>, lessons: &mut Lessons) -> Result<Spend, SpendError> {
-        let find = |outpoint: Outpoint| match self.known_entry(&outpoint) {
-            Some(entry) => entry.cloned(),
-            None => {
-                let stored = self.chain.or_fail(self.chain.view.get::<Utxos>(&outpoint))?;
-                stored.inspect(|entry| lessons.read.push((outpoint, entry.clone())))
-            }
-        };
-        let spent = entry.transaction.inputs.iter().map(|input| input.outpoint).map(find).collect();
+    fn in_full(&self, entry: BodyEntry<'_>) -> Result<Spend, SpendError> {
+        let find =
+            |at: &Outpoint| self.changed_entry(at).unwrap_or_else(|| self.chain.or_fail(self.chain.view.utxo(at))?);
+        let spent = entry.transaction.inputs.iter().map(|input| find(&input.outpoint)).collect();
         self.judge(entry, spent, |spent, covenants| {
             let Some(verdicts) = self.verdicts else { return Ok(()) };
             verdicts.get(entry.hash).unwrap_or_else(|| {
                 let run = ghostloom_script::verify(entry.transaction, spent, covenants, self.params, &self.chain);
                 let verdict = run.result.map_err(Box::new);
-                lessons.verdict = (!run.depends_on_chain).then(|| verdict.clone());
+                if !run.depends_on_chain {
+                    verdicts.insert(*entry.hash, verdict.clone());
+                }
                 verdict
             })
         })
@@ -155,10 +130,10 @@ impl<V: View + Sync> Check<'_, V> {
         Ok(Spend { spent, fee })
     }
 
-    /// What the set holds at an outpoint, if that is known without a read.
-    fn known_entry(&self, outpoint: &Outpoint) -> Option<Option<&UtxoEntry>> {
+    /// What the set holds at an outpoint, if that differs from the stored one.
+    fn changed_entry(&self, outpoint: &Outpoint) -> Option<Option<UtxoEntry>> {
         let changed = self.accepted.get(outpoint).or_else(|| self.layers.get(outpoint));
-        changed.or_else(|| self.uncommitted.get(outpoint)).or_else(|| self.cached.get(outpoint).map(Some))
+        changed.or_else(|| self.uncommitted.get(outpoint)).map(Option::<&_>::cloned)
     }
 }
 

@@ -11,7 +11,7 @@ use super::{QueryError, Snapshot};
 use crate::graph::{BlockId, Node, chain};
 use crate::ledger;
 use crate::rules::sequencing;
-use crate::store::tables::{Acceptances, ChainStates, LaneForks, Utxos};
+use crate::store::tables::{Acceptances, ChainStates, LaneForks};
 use crate::store::{StoreError, View};
 use crate::{AcceptedTransaction, BlockStatus, UtxoDiff};
 
@@ -63,7 +63,7 @@ impl Snapshot {
         let next = self.virtual_block();
         match next.diff.get(outpoint).or_else(|| next.layers.get(outpoint)) {
             Some(entry) => Ok(entry.cloned()),
-            None => self.view().get::<Utxos>(outpoint),
+            None => self.view().utxo(outpoint),
         }
     }
 

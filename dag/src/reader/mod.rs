@@ -159,7 +159,7 @@ impl Snapshot {
             verdicts: Arc::clone(&writer.verdicts),
             last_change: writer.last_change.clone(),
             totals: writer.totals,
-            caches: draft.lookups(),
+            caches: writer.lookups(),
             virtual_block,
             pruning_point,
             state,

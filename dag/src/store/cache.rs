@@ -36,7 +36,7 @@ pub(crate) struct SlotCache<K, V> {
     slots: RefCell<Vec<Option<(K, V)>>>,
     /// The number of slots, a power of two, less one.
     mask: usize,
-    pub(super) lookups: Cell<Lookups>,
+    pub(crate) lookups: Cell<Lookups>,
 }
 
 impl<K: Slotted, V: Clone> SlotCache<K, V> {

@@ -12,6 +12,7 @@ use rocksdb::{
 };
 
 use super::tables::{Column, Key, RawKey, Table, Utxos};
+use super::utxo_cache::{UtxoCache, Version};
 use super::{Floors, Generation, Result, StoreError, StoreOptions, View, decode};
 use crate::graph::BlockId;
 use crate::load::ColumnUsage;
@@ -24,6 +25,7 @@ type Row = ((Column, RawKey), Option<Vec<u8>>);
 /// One open database.
 pub(crate) struct Database {
     db: DB,
+    pub(super) utxos: UtxoCache,
     /// Declared after `db`, so that the files are removed and the folder released only once that is closed.
     pub(crate) generation: Generation,
 }
@@ -69,7 +71,8 @@ impl Database {
         let (settings, caches) = (&generation.all.options, &generation.all.caches);
         let columns = Column::ALL.map(|column| (column.name(), column_options(column, settings, caches)));
         let db = DB::open_cf_with_opts(&options, generation.path(), columns).map_err(failed)?;
-        Ok(Self { db, generation })
+        // Just under what hash tables of 2^15 slots in all hold.
+        Ok(Self { db, utxos: UtxoCache::new(settings.scaled(28_000)), generation })
     }
 
     /// Opens a copy that shares its files with this database by hard links. Only the writer may call
@@ -115,7 +118,8 @@ impl Database {
 
     /// The latest commit, which has these floors.
     pub(super) fn freeze(self: &Arc<Self>, floors: Floors) -> Frozen {
-        Frozen { pinned: Pinned::new(Arc::clone(self), |database| database.db.snapshot()), floors }
+        let pinned = Pinned::new(Arc::clone(self), |database| database.db.snapshot());
+        Frozen { pinned, floors, utxo_version: self.utxos.latest() }
     }
 
     pub(crate) fn usage(&self) -> Vec<ColumnUsage> {
@@ -186,6 +190,7 @@ self_cell::self_cell! {
 pub(crate) struct Frozen {
     pinned: Pinned,
     floors: Floors,
+    utxo_version: Version,
 }
 
 impl Frozen {
@@ -211,6 +216,15 @@ impl Frozen {
             let end = row.map_err(failed)?.0.last_chunk().copied();
             end.ok_or_else(|| StoreError::Damaged(format!("a key of {} is too short", T::NAME)))
         })
+    }
+
+    /// An entry of the stored UTXO set, by way of the cache.
+    pub(crate) fn utxo(&self, outpoint: &Outpoint) -> Result<Option<UtxoEntry>> {
+        let cache = &self.database().utxos;
+        if let Some(entry) = cache.get(outpoint, self.utxo_version) {
+            return Ok(Some(entry));
+        }
+        Ok(self.get::<Utxos>(outpoint)?.inspect(|entry| cache.offer(outpoint, entry, self.utxo_version)))
     }
 
     /// The stored UTXO set in the order of outpoints, from just after one.

@@ -7,7 +7,7 @@ use std::sync::Arc;
 use foldhash::HashMap;
 use ghostloom_types::{Hash, Header, Outpoint, UtxoEntry};
 
-use super::cache::{BodyCache, RecentMap, SlotCache};
+use super::cache::{BodyCache, SlotCache};
 use super::tables::{
     Acceptances, Bodies, ChainStates, Children, Column, FloorRow, Headers, Ids, Key, Nodes, RawKey, SpentEntries,
     Statuses, Table, Utxos,
@@ -16,10 +16,8 @@ use super::{Codec, Database, Floors, Frozen, Result, StoreError, View, decode};
 use crate::BlockStatus;
 use crate::body::Body;
 use crate::graph::{BlockId, Node};
+use crate::load::Lookups;
 use crate::rules::ensure;
-
-/// Every standard script fits, and takes no memory beside its entry.
-const MAX_CACHED_SCRIPT_BYTES: usize = 36;
 
 /// The next state of the store, as far as it is written.
 pub(crate) struct Draft {
@@ -29,11 +27,9 @@ pub(crate) struct Draft {
     headers: SlotCache<BlockId, Arc<Header>>,
     statuses: SlotCache<BlockId, BlockStatus>,
     bodies: RefCell<BodyCache>,
-    /// Some entries of the stored UTXO set: the newest, and those that were read lately.
-    pub(crate) utxos: RefCell<RecentMap<Outpoint, UtxoEntry>>,
 }
 
-/// A draft without its caches, which workers can share.
+/// A draft without the caches of blocks, which workers can share.
 pub(crate) struct Uncommitted {
     database: Arc<Database>,
     /// A row without a value is deleted.
@@ -54,8 +50,6 @@ impl Draft {
             headers: SlotCache::new(options.scaled(1 << 11)),
             statuses: SlotCache::new(options.scaled(1 << 15)),
             bodies: RefCell::new(BodyCache::new(options.scaled(10 << 20))),
-            // Just under what a hash table of 2^15 slots holds.
-            utxos: RefCell::new(RecentMap::new(options.scaled(28_000))),
         })
     }
 
@@ -72,13 +66,14 @@ impl Draft {
         &self.rows
     }
 
-    pub(crate) fn lookups(&self) -> crate::load::WriterCaches {
+    pub(crate) fn lookups(&self) -> [(&'static str, Lookups); 6] {
         [
             ("block_ids", self.ids.lookups.get()),
             ("graph_nodes", self.nodes.lookups.get()),
             ("headers", self.headers.lookups.get()),
             ("statuses", self.statuses.lookups.get()),
             ("bodies", self.bodies.borrow().lookups.get()),
+            ("utxos", self.database().utxos.lookups()),
         ]
     }
 
@@ -161,27 +156,17 @@ impl Draft {
 
     /// Sets or deletes an entry of the UTXO set.
     pub(crate) fn put_utxo(&mut self, outpoint: &Outpoint, entry: Option<&UtxoEntry>) {
-        self.utxos.get_mut().remove(outpoint);
+        self.database().utxos.change(outpoint, entry);
         match entry {
-            Some(entry) => {
-                self.put::<Utxos>(outpoint, entry);
-                self.remember_utxo(*outpoint, entry);
-            }
+            Some(entry) => self.put::<Utxos>(outpoint, entry),
             None => self.delete::<Utxos>(outpoint),
-        }
-    }
-
-    /// Caches an entry of the stored set. The cache counts entries, so it takes none with a long script.
-    pub(crate) fn remember_utxo(&self, outpoint: Outpoint, entry: &UtxoEntry) {
-        if entry.script_public_key.script().len() <= MAX_CACHED_SCRIPT_BYTES {
-            self.utxos.borrow_mut().insert(outpoint, entry.clone());
         }
     }
 
     /// Empties the UTXO set, from the commit on.
     pub(crate) fn clear_utxos(&mut self) {
         self.clear::<Utxos>();
-        self.utxos.get_mut().clear();
+        self.database().utxos.clear();
     }
 
     /// Makes the draft the store's state, atomically.
@@ -191,6 +176,25 @@ impl Draft {
         rows.sort_unstable_by(|a, b| a.0.cmp(&b.0));
         self.rows.bytes = 0;
         self.rows.database.write(&std::mem::take(&mut self.rows.cleared), &rows)
+    }
+}
+
+impl Uncommitted {
+    /// An entry of the stored UTXO set, if that takes no read.
+    pub(crate) fn cached_utxo(&self, outpoint: &Outpoint) -> Option<UtxoEntry> {
+        self.database.utxos.get(outpoint, self.database.utxos.latest())
+    }
+
+    /// An entry of the stored UTXO set, by way of the cache.
+    pub(crate) fn utxo(&self, outpoint: &Outpoint) -> Result<Option<UtxoEntry>> {
+        if let Some(entry) = self.cached_utxo(outpoint) {
+            return Ok(Some(entry));
+        }
+        let (cache, entry) = (&self.database.utxos, self.get::<Utxos>(outpoint)?);
+        // A row of a cleared range is still read, but is gone with the commit.
+        let is_lasting = self.cleared.iter().all(|(column, _)| *column != Utxos::COLUMN);
+        entry.iter().filter(|_| is_lasting).for_each(|entry| cache.offer(outpoint, entry, cache.latest()));
+        Ok(entry)
     }
 }
 
@@ -249,34 +253,5 @@ impl View for Draft {
             return Ok(BlockStatus::HeaderOnly);
         }
         self.statuses.get_or_load(id, || self.rows.status(id))
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use ghostloom_types::{Network, ScriptPublicKey};
-
-    use super::*;
-    use crate::StoreOptions;
-    use crate::store::Generations;
-
-    #[test]
-    fn the_cache_of_utxos_follows_the_set_and_takes_no_long_script() {
-        let folder = tempfile::tempdir().unwrap();
-        let (live, _) = Generations::open(&StoreOptions::new(folder.path()), &Network::Simnet.params()).unwrap();
-        let (mut draft, outpoint) = (Draft::new(Database::open(live).unwrap()).unwrap(), Outpoint::default());
-        let entry = |script_bytes| {
-            let script_public_key = ScriptPublicKey::new(0, &vec![0; script_bytes]);
-            UtxoEntry { amount: 1, script_public_key, daa_score: 2, is_coinbase: false, covenant_id: None }
-        };
-        for (script_bytes, is_cached) in [(Some(36), true), (Some(37), false), (Some(1), true), (None, false)] {
-            let entry = script_bytes.map(entry);
-            draft.put_utxo(&outpoint, entry.as_ref());
-            assert_eq!(draft.get::<Utxos>(&outpoint).unwrap(), entry);
-            assert_eq!(draft.utxos.borrow().get(&outpoint), entry.as_ref().filter(|_| is_cached));
-        }
-        draft.put_utxo(&outpoint, Some(&entry(1)));
-        draft.clear_utxos();
-        assert_eq!(draft.utxos.borrow().get(&outpoint), None);
     }
 }

@@ -17,6 +17,7 @@ mod options;
 #[cfg(test)]
 mod properties;
 pub(crate) mod tables;
+mod utxo_cache;
 
 use std::sync::Arc;
 
@@ -26,7 +27,7 @@ pub use self::backup::{BackupError, back_up};
 pub(crate) use self::cache::{RecentMap, SlotCache};
 pub(crate) use self::codec::{Codec, record, stored_as};
 pub(crate) use self::database::{Database, Frozen};
-pub(crate) use self::draft::Draft;
+pub(crate) use self::draft::{Draft, Uncommitted};
 pub(crate) use self::floors::Floors;
 pub use self::folder::{FolderLock, OpenError, erase};
 pub(crate) use self::generations::{Generation, Generations};
