@@ -6,9 +6,9 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use futures::FutureExt;
-use futures::future::{BoxFuture, maybe_done};
+use futures::future::BoxFuture;
 use ghostloom_dag::{Dag, DagState, Hold, Snapshot, StoreOptions};
-use ghostloom_runtime::{Lifeline, Runtime};
+use ghostloom_runtime::{Lifeline, Runtime, Workers};
 use tokio::sync::{Notify, watch};
 
 use crate::folder::Folder;
@@ -47,7 +47,17 @@ pub(crate) fn start<I: Indexer>(
     let opening = IndexError::CatchingUp { index: I::NAME, done: 0, total: dag.snapshot().state().sink.blue_score };
     let (reports, latest) = watch::channel(Report { view: Err(opening), is_near: true });
     let (dag, store, runtime, lifeline) = (dag.clone(), store.clone(), runtime.clone(), lifeline.clone());
-    let mut manager = Manager { name: I::NAME, dag, runtime, lifeline, reports, wanted, lag: None };
+    let mut manager = Manager {
+        name: I::NAME,
+        dag,
+        runtime,
+        lifeline,
+        reports,
+        wanted,
+        background: None,
+        is_urgent: true,
+        lag: None,
+    };
     let task = tokio::spawn(async move {
         let outcome = AssertUnwindSafe(manager.run(indexer, store, hold)).catch_unwind().await;
         let failure = outcome.unwrap_or_else(|_| Err(failed("it panicked"))).err();
@@ -65,6 +75,10 @@ struct Manager {
     reports: watch::Sender<Report>,
     /// Tells that a reader waits for a newer view.
     wanted: Arc<Notify>,
+    /// The thread for steps that are not urgent, so that they do not delay blocks.
+    background: Option<Workers>,
+    /// Whether a reader may be waiting, or is being turned away. It stays so until the index is level.
+    is_urgent: bool,
     lag: Option<Lag>,
 }
 
@@ -80,6 +94,7 @@ impl Manager {
         let (folder, dag) = (Folder::new(&store.path, I::NAME).map_err(failed)?, self.dag.snapshot());
         let open = move || Follower::open(indexer, &folder, store.ram_scale, &dag);
         let mut follower = self.runtime.blocking(open).await?;
+        self.background = Some(self.runtime.background_workers(I::NAME, Some(1)).map_err(failed)?);
         loop {
             follower = self.advance(follower, &hold).await?;
             if self.lifeline.is_stopping() {
@@ -90,6 +105,7 @@ impl Manager {
 
     /// Takes one step. If that was the last for now, it goes on to wait until the next is due.
     async fn advance<I: Indexer>(&mut self, follower: Follower<I>, hold: &Hold) -> Result<Follower<I>> {
+        self.is_urgent |= self.wanted.notified().now_or_never().is_some();
         let dag = self.dag.snapshot();
         let (arrivals, state, index) = (dag.arrival_count(), dag.state().clone(), self.name);
         let behind = |done| Err(IndexError::CatchingUp { index, done, total: state.sink.blue_score });
@@ -107,6 +123,7 @@ impl Manager {
                 }
                 if !self.has_recent_view(&state) {
                     self.report(behind(blue_score));
+                    self.is_urgent = true;
                 }
                 follower = self.sweep(follower, &state).await?;
             }
@@ -115,14 +132,27 @@ impl Manager {
                 self.report(Ok(IndexView { rows: Arc::new(follower.rows.freeze()), dag }));
                 // One step of a sweep comes before new blocks, so that they cannot starve it.
                 follower = self.sweep(follower, &state).await?;
-                let mut due = pin!(maybe_done(self.gather(arrivals)));
-                while follower.rows.needs_sweep(&state) && due.as_mut().now_or_never().is_none() {
-                    follower = self.sweep(follower, &state).await?;
-                }
-                due.await;
+                (follower, self.is_urgent) = self.sweep_until_due(follower, &state, arrivals).await?;
             }
         }
         Ok(follower)
+    }
+
+    /// Also returns whether the next step is due because a reader waits.
+    async fn sweep_until_due<I: Indexer>(
+        &self,
+        mut follower: Follower<I>,
+        state: &DagState,
+        arrivals: u64,
+    ) -> Result<(Follower<I>, bool)> {
+        let mut due = pin!(self.gather(arrivals));
+        while follower.rows.needs_sweep(state) {
+            if let Some(is_wanted) = due.as_mut().now_or_never() {
+                return Ok((follower, is_wanted));
+            }
+            follower = self.sweep(follower, state).await?;
+        }
+        Ok((follower, due.await))
     }
 
     async fn sweep<I: Indexer>(&self, follower: Follower<I>, state: &DagState) -> Result<Follower<I>> {
@@ -139,7 +169,11 @@ impl Manager {
         argument: A,
         work: fn(&mut Follower<I>, &A) -> Result<T>,
     ) -> Result<(Follower<I>, T)> {
-        let done = self.runtime.blocking(move || work(&mut follower, &argument).map(|done| (follower, done))).await;
+        let job = move || work(&mut follower, &argument).map(|done| (follower, done));
+        let done = match self.background.as_ref().filter(|_| !self.is_urgent) {
+            Some(background) => background.spawn(job).await,
+            None => self.runtime.blocking(job).await,
+        };
         // An inline runtime has not let anything else run meanwhile.
         tokio::task::yield_now().await;
         done
@@ -176,8 +210,8 @@ impl Manager {
         self.reports.borrow().view.as_ref().is_ok_and(|view| age(view) <= READY_BLUE_SCORE)
     }
 
-    /// Resolves when the next step is due, after one that reached this many arrivals.
-    async fn gather(&self, arrivals: u64) {
+    /// Resolves when the next step is due, after one that reached this many arrivals. Tells whether a reader waits.
+    async fn gather(&self, arrivals: u64) -> bool {
         self.await_dag(|dag| dag.arrival_count() != arrivals).await;
         let is_far_ahead = |dag: &Snapshot| {
             let is_new_base = dag.first_arrival() > arrivals;
@@ -185,9 +219,9 @@ impl Manager {
         };
         tokio::select! {
             biased;
-            () = self.wanted.notified() => {}
-            () = self.await_dag(is_far_ahead) => {}
-            () = tokio::time::sleep(GATHERING) => {}
+            () = self.wanted.notified() => true,
+            () = self.await_dag(is_far_ahead) => false,
+            () = tokio::time::sleep(GATHERING) => false,
         }
     }
 

@@ -15,8 +15,8 @@ use crate::record::{Priority, Record, outpoints};
 use crate::shared::Shared;
 use crate::{Rejection, policy};
 
-/// The most compute mass that admission has on the workers at a time. The DAG's writer uses them too,
-/// and so never finds more than about one block's worth of work ahead of its own.
+/// The most compute mass that admission has on the workers at a time. The DAG's writer shares them with
+/// clients, and so never finds more than about one block's worth of work ahead of its own.
 pub(crate) const WORKER_MASS: u32 = 500_000;
 
 /// A batch goes to the workers in groups of about this compute mass, since waking one costs as much as a signature.
@@ -89,12 +89,14 @@ impl Shared {
         let Ok(permit) = Arc::clone(&self.worker_mass).acquire_many_owned(mass).await else {
             return members.iter().map(|_| Err(Rejection::Stopped)).collect();
         };
-        let shared = Arc::clone(self);
+        let (shared, has_client) =
+            (Arc::clone(self), members.iter().any(|(_, terms)| terms.priority == Priority::High));
         let job = move || {
             let _permit = permit;
             members.into_iter().map(|(tx, terms)| shared.admit_now(tx, terms)).collect()
         };
-        self.runtime.workers().spawn(job).await
+        let workers = if has_client { self.runtime.workers() } else { &self.background };
+        workers.spawn(job).await
     }
 
     fn admit_now(&self, tx: Arc<Transaction>, terms: Terms) -> Outcome {

@@ -48,6 +48,7 @@ impl Mempool {
             params: dag.params().clone(),
             dag: RwLock::new(Some(dag)),
             runtime: runtime.clone(),
+            background: runtime.background_workers("admission", None)?,
             lifeline: lifeline.clone(),
             pool: Mutex::new(pool),
             announcer: Announcer::new(),

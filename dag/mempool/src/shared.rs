@@ -4,7 +4,7 @@ use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::{Arc, Weak};
 
 use ghostloom_dag::{Dag, Snapshot, StoreError, VirtualChange};
-use ghostloom_runtime::{Lifeline, Runtime};
+use ghostloom_runtime::{Lifeline, Runtime, Workers};
 use ghostloom_types::Params;
 use parking_lot::{Mutex, RwLock};
 use tokio::sync::{Notify, Semaphore};
@@ -20,6 +20,8 @@ pub(crate) struct Shared {
     pub(crate) dag: RwLock<Option<Dag>>,
     pub(crate) params: Params,
     pub(crate) runtime: Runtime,
+    /// They check the transactions of peers, which no block or template should wait for.
+    pub(crate) background: Workers,
     pub(crate) lifeline: Lifeline,
     pub(crate) pool: Mutex<Pool>,
     pub(crate) announcer: Announcer,

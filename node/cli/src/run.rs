@@ -5,7 +5,7 @@ use std::io::{IsTerminal, Write};
 use anyhow::{Context, bail};
 use ghostloom::config::{Args, Resolved};
 use ghostloom::dag::OpenError;
-use ghostloom::runtime::Runtime;
+use ghostloom::runtime::{Runtime, lower_priority};
 use ghostloom::{Node, Settings, StartError};
 use tokio::sync::oneshot;
 
@@ -29,6 +29,7 @@ pub(crate) fn with_settings(resolved: &Resolved) -> anyhow::Result<()> {
         confirm(&format!("--reset-db deletes the DAG in {:?}", settings.data_dir()))?;
     }
     raise_file_limit();
+    start_compaction_threads()?;
     let mut executor = tokio::runtime::Builder::new_multi_thread();
     if let Some(threads) = settings.async_threads {
         executor.worker_threads(threads.get());
@@ -41,6 +42,18 @@ pub(crate) fn raise_file_limit() {
     if let Err(error) = rlimit::increase_nofile_limit(OPEN_FILES) {
         tracing::warn!("cannot raise the limit on open files: {error}");
     }
+}
+
+/// RocksDB's threads take the priority of whoever starts them. They belong to the whole process, so a library leaves them alone.
+fn start_compaction_threads() -> anyhow::Result<()> {
+    let mut shared = rocksdb::Env::new()?;
+    let starter = std::thread::Builder::new().spawn(move || {
+        lower_priority();
+        shared.set_low_priority_background_threads(1);
+        shared.set_high_priority_background_threads(1);
+    });
+    drop(starter.context("cannot start threads")?.join());
+    Ok(())
 }
 
 async fn run(settings: &Settings, warnings: &[String], log_files: &LogFiles, bar: &SyncBar) -> anyhow::Result<()> {

@@ -24,6 +24,7 @@ mod door;
 mod file;
 mod lifeline;
 mod pace;
+mod priority;
 mod workers;
 
 use std::io;
@@ -42,6 +43,7 @@ pub use self::door::Door;
 pub use self::file::replace_file;
 pub use self::lifeline::{Fault, Lifeline, Tripwire};
 pub use self::pace::Pace;
+pub use self::priority::lower_priority;
 pub use self::workers::Workers;
 
 /// A clock, a source of randomness and the executors. Clones share all three.
@@ -86,6 +88,12 @@ impl Runtime {
     /// The executor of work that keeps a core busy.
     pub fn workers(&self) -> &Workers {
         &self.workers
+    }
+
+    /// New workers that give way to all other threads of the node: so many, or one for each core.
+    #[doc(hidden)]
+    pub fn background_workers(&self, name: &'static str, threads: Option<usize>) -> io::Result<Workers> {
+        if self.workers.is_inline() { Ok(Workers::inline()) } else { Workers::background(name, threads) }
     }
 
     /// Runs work that may wait for the disk, away from the caller's executor.

@@ -6,8 +6,11 @@ use std::sync::Arc;
 
 use futures::FutureExt;
 use futures::future::BoxFuture;
+use rayon::ThreadPoolBuilder;
 use rayon::prelude::*;
 use tokio::sync::oneshot;
+
+use crate::lower_priority;
 
 /// Runs computations on all cores, or inline. Results never depend on which.
 #[derive(Debug, Clone)]
@@ -21,9 +24,19 @@ impl Workers {
         Self { pool: None }
     }
 
+    /// One for each core.
     pub(crate) fn pool() -> io::Result<Self> {
-        let pool = rayon::ThreadPoolBuilder::new().thread_name(|index| format!("worker-{index}")).build();
-        Ok(Self { pool: Some(Arc::new(pool.map_err(io::Error::other)?)) })
+        Self::build(ThreadPoolBuilder::new().thread_name(|index| format!("worker-{index}")))
+    }
+
+    /// So many of [lower priority](lower_priority), or one for each core.
+    pub(crate) fn background(name: &'static str, threads: Option<usize>) -> io::Result<Self> {
+        let pool = ThreadPoolBuilder::new().num_threads(threads.unwrap_or(0)).start_handler(|_| lower_priority());
+        Self::build(pool.thread_name(move |index| format!("{name}-{index}")))
+    }
+
+    fn build(pool: ThreadPoolBuilder) -> io::Result<Self> {
+        Ok(Self { pool: Some(Arc::new(pool.build().map_err(io::Error::other)?)) })
     }
 
     pub(crate) fn is_inline(&self) -> bool {
@@ -60,6 +73,15 @@ mod tests {
             assert!(workers.map((0..1000).collect(), |n| n * 2).into_iter().eq((0..2000).step_by(2)));
             assert_eq!(workers.spawn(|| 7).await, 7);
         }
+    }
+
+    #[cfg(target_os = "linux")]
+    #[tokio::test]
+    async fn only_background_workers_have_a_lower_priority() {
+        let niceness = || rustix::process::getpriority_process(None).unwrap();
+        let (own, background) = (niceness(), Workers::background("test", Some(1)).unwrap());
+        assert_eq!(background.spawn(niceness).await, (own + 10).min(19));
+        assert_eq!([niceness(), Workers::pool().unwrap().spawn(niceness).await], [own; 2]);
     }
 
     #[tokio::test]
