@@ -12,7 +12,7 @@ use tokio::sync::{Notify, watch};
 use crate::indexer::Result;
 use crate::manager::{self, Report};
 use crate::rows::Frozen;
-use crate::{IndexError, Indexer};
+use crate::{IndexError, IndexMemory, Indexer};
 
 /// How long a reader waits for the index to reach the DAG before it is told that it is behind.
 const PATIENCE: Duration = Duration::from_secs(2);
@@ -67,6 +67,11 @@ impl Index {
     /// How the index is doing.
     pub fn state(&self) -> IndexState {
         self.latest.borrow().view.as_ref().err().cloned().map_or(IndexState::Ready, IndexState::Unavailable)
+    }
+
+    /// As of its last step.
+    pub(crate) fn memory(&self) -> IndexMemory {
+        self.latest.borrow().memory
     }
 
     /// A view that has every block which the DAG has now. It waits up to two seconds for one, and not

@@ -165,6 +165,17 @@ impl Indexes {
         let built_in = Self::BUILT_IN.into_iter().zip(built_in).filter_map(|(name, state)| Some((name, state?)));
         built_in.chain(self.custom.iter().map(|index| (index.name(), index.state()))).collect()
     }
+
+    /// The name and memory of each index that is on and has rows.
+    #[doc(hidden)]
+    pub fn memories(&self) -> Vec<(&'static str, crate::IndexMemory)> {
+        let built_in = [
+            self.utxos.as_ref().map(|index| &index.0),
+            self.transactions.as_ref().map(|index| &index.0),
+            self.addresses.as_ref().map(|index| &index.0),
+        ];
+        built_in.into_iter().flatten().chain(self.custom.iter()).map(|index| (index.name(), index.memory())).collect()
+    }
 }
 
 struct Starter<'a> {

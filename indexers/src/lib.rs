@@ -71,6 +71,6 @@ pub use folder::{DropError, NameError, drop_index};
 pub use index::{Index, IndexState, IndexView};
 pub use indexer::{IndexError, Indexer};
 pub use indexes::{IndexPlan, Indexes};
-pub use rows::Rows;
+pub use rows::{IndexMemory, Rows};
 pub use transactions::{Acceptance, IndexedTransaction, TransactionIndex, TransactionView};
 pub use utxos::{UtxoIndex, UtxoView};

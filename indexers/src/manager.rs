@@ -14,7 +14,7 @@ use tokio::sync::{Notify, watch};
 use crate::folder::Folder;
 use crate::follower::{Follower, Progress};
 use crate::indexer::{Result, failed};
-use crate::{IndexError, IndexView, Indexer};
+use crate::{IndexError, IndexMemory, IndexView, Indexer};
 
 /// An index that is behind by no more blue score than this is worth a reader's wait.
 const NEAR_BLUE_SCORE: u64 = 4096;
@@ -33,6 +33,7 @@ pub(crate) struct Report {
     pub(crate) view: Result<IndexView>,
     /// Whether a view may be a moment away.
     pub(crate) is_near: bool,
+    pub(crate) memory: IndexMemory,
 }
 
 pub(crate) fn start<I: Indexer>(
@@ -45,7 +46,8 @@ pub(crate) fn start<I: Indexer>(
 ) -> (watch::Receiver<Report>, BoxFuture<'static, ()>) {
     let hold = dag.hold_history();
     let opening = IndexError::CatchingUp { index: I::NAME, done: 0, total: dag.snapshot().state().sink.blue_score };
-    let (reports, latest) = watch::channel(Report { view: Err(opening), is_near: true });
+    let (reports, latest) =
+        watch::channel(Report { view: Err(opening), is_near: true, memory: IndexMemory::default() });
     let (dag, store, runtime, lifeline) = (dag.clone(), store.clone(), runtime.clone(), lifeline.clone());
     let mut manager = Manager {
         name: I::NAME,
@@ -110,6 +112,11 @@ impl Manager {
         let (arrivals, state, index) = (dag.arrival_count(), dag.state().clone(), self.name);
         let behind = |done| Err(IndexError::CatchingUp { index, done, total: state.sink.blue_score });
         let (mut follower, progress) = self.aside(follower, dag.clone(), Follower::step).await?;
+        // No reader is woken for this.
+        self.reports.send_if_modified(|report| {
+            report.memory = follower.rows.memory();
+            false
+        });
         match progress {
             Progress::Stranded => {
                 let root = state.retention_root;
@@ -189,7 +196,8 @@ impl Manager {
             Ok(_) if self.lag.take().is_some_and(|lag| lag.is_logged) => tracing::info!("{} has caught up", self.name),
             _ => {}
         }
-        drop(self.reports.send_replace(Report { view, is_near }));
+        let memory = self.reports.borrow().memory;
+        drop(self.reports.send_replace(Report { view, is_near, memory }));
     }
 
     /// A long way is logged from its start, a short one only if it takes long.

@@ -102,7 +102,10 @@ impl Shared {
     fn admit_now(&self, tx: Arc<Transaction>, terms: Terms) -> Outcome {
         self.run(|dag| match self.check_and_insert(dag, tx, terms) {
             Ok(admitted) => Ok(Ok(admitted)),
-            Err(Failure::Rejected(rejection)) => Ok(Err(rejection)),
+            Err(Failure::Rejected(rejection)) => {
+                self.refusals.count(&rejection);
+                Ok(Err(rejection))
+            }
             Err(Failure::Store(error)) => Err(error),
         })?
     }

@@ -16,6 +16,7 @@ use crate::barrier::Barrier;
 use crate::listing::Listing;
 use crate::pool::{Lifetimes, Occupancy, Pool, Replacement};
 use crate::record::Priority;
+use crate::refusals::Refusals;
 use crate::shared::Shared;
 use crate::template::{self, Selector};
 use crate::{
@@ -52,6 +53,7 @@ impl Mempool {
             lifeline: lifeline.clone(),
             pool: Mutex::new(pool),
             announcer: Announcer::new(),
+            refusals: Refusals::default(),
             worker_mass: Arc::new(Semaphore::new(admission::WORKER_MASS as usize)),
             selector: Arc::new(tokio::sync::Mutex::new(Selector::new(runtime.rng()))),
             followed: Mutex::new(snapshot.last_change().clone()),
@@ -169,6 +171,12 @@ impl Mempool {
     #[doc(hidden)]
     pub fn occupancy(&self) -> Occupancy {
         self.shared.pool.lock().occupancy()
+    }
+
+    /// How many transactions have been refused since the start, by a few fixed causes.
+    #[doc(hidden)]
+    pub fn refusals(&self) -> [(&'static str, u64); 6] {
+        self.shared.refusals.by_cause()
     }
 
     /// The name, length and capacity of each queue. That of admission is in grams of compute mass.

@@ -57,6 +57,7 @@ mod options;
 mod policy;
 mod pool;
 mod record;
+mod refusals;
 mod shared;
 mod template;
 

@@ -13,6 +13,7 @@ use crate::announcements::Announcer;
 use crate::barrier::Barrier;
 use crate::error::Stopped;
 use crate::pool::Pool;
+use crate::refusals::Refusals;
 use crate::template::Selector;
 
 pub(crate) struct Shared {
@@ -25,6 +26,7 @@ pub(crate) struct Shared {
     pub(crate) lifeline: Lifeline,
     pub(crate) pool: Mutex<Pool>,
     pub(crate) announcer: Announcer,
+    pub(crate) refusals: Refusals,
     /// One permit for each gram of compute mass that admission may have on the workers.
     pub(crate) worker_mass: Arc<Semaphore>,
     /// Callers that come while one is selecting wait, and share its result.

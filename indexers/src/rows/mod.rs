@@ -36,6 +36,16 @@ pub struct Rows {
     expiry: Expiry,
 }
 
+/// What the database of an index takes in memory, by RocksDB's own estimate.
+#[doc(hidden)]
+#[derive(Debug, Clone, Copy, Default)]
+#[non_exhaustive]
+pub struct IndexMemory {
+    pub buffer_bytes: u64,
+    pub cache_bytes: u64,
+    pub cache_capacity_bytes: u64,
+}
+
 impl Rows {
     #[expect(clippy::cast_possible_truncation, clippy::cast_sign_loss, reason = "a cache size need not be exact")]
     pub(crate) fn open(path: &Path, ram_scale: f64) -> Result<Self> {
@@ -147,6 +157,15 @@ impl Rows {
     /// Leaves the next start no log to replay.
     pub(crate) fn flush(&self) -> Result {
         self.db.flush().map_err(failed)
+    }
+
+    pub(crate) fn memory(&self) -> IndexMemory {
+        let read = |name: &str| self.db.property_int_value(name).ok().flatten().unwrap_or(0);
+        IndexMemory {
+            buffer_bytes: read("rocksdb.size-all-mem-tables"),
+            cache_bytes: read("rocksdb.block-cache-usage"),
+            cache_capacity_bytes: read("rocksdb.block-cache-capacity"),
+        }
     }
 
     pub(crate) fn freeze(&self) -> Frozen {

@@ -52,7 +52,8 @@ async fn the_metrics_follow_the_node() {
     };
     rig.node.indexes().caught_up().await.unwrap();
     let before = scrape().await;
-    rig.grow(2, 0).await;
+    let coinbase = rig.grow(2, 0).await.remove(0).transactions.remove(0);
+    rig.node.mempool().submit(coinbase, false).await.unwrap_err();
     rig.sync().await;
     rig.node.indexes().caught_up().await.unwrap();
     rig.get("/v1/status").await;
@@ -63,6 +64,9 @@ async fn the_metrics_follow_the_node() {
         ("dag_blue_score", [0.0, 3.0]),
         ("dag_transactions_total", [0.0, 0.0]),
         (r#"index_state{index="txindex",state="ready"}"#, [1.0, 1.0]),
+        (r#"index_cache_capacity_bytes{index="txindex"}"#, [16_777_216.0; 2]),
+        (r#"mempool_refused_total{cause="invalid"}"#, [0.0, 1.0]),
+        (r#"mempool_refused_total{cause="full"}"#, [0.0, 0.0]),
         (r#"queue_capacity{queue="dag_writer"}"#, [64.0, 64.0]),
         (r#"rpc_calls_total{api="v1"}"#, [0.0, 1.0]),
         (r#"rpc_connections_total{port="http"}"#, [1.0, 3.0]),
@@ -70,8 +74,11 @@ async fn the_metrics_follow_the_node() {
     for (series, expected) in cases {
         assert_eq!([value(&before, series), value(&after, series)], expected.map(Some), "{series}");
     }
-    for series in [r#"dag_stage_seconds_total{stage="commit"}"#, r#"cache_lookups_total{cache="headers",result="hit"}"#]
-    {
+    for series in [
+        r#"dag_stage_seconds_total{stage="commit"}"#,
+        r#"cache_lookups_total{cache="headers",result="hit"}"#,
+        r#"cache_lookups_total{cache="windows",result="hit"}"#,
+    ] {
         assert!(value(&after, series).unwrap() > value(&before, series).unwrap(), "{series}");
     }
     assert!(value(&after, r#"index_file_bytes{index="txindex"}"#).unwrap() > 0.0);

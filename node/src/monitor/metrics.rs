@@ -7,7 +7,7 @@ use std::path::Path;
 use std::time::Duration;
 
 use ghostloom_dag::ColumnUsage;
-use ghostloom_indexers::{IndexError, IndexState};
+use ghostloom_indexers::{IndexError, IndexMemory, IndexState};
 use ghostloom_kaspa::SyncPhase;
 use ghostloom_p2p::Direction;
 use ghostloom_rpc::Service;
@@ -156,6 +156,8 @@ fn mempool(monitor: &Monitor, out: &mut Exposition) {
     out.add("ghostloom_mempool_bytes", "The pool's memory, by estimate.", pool.bytes);
     out.add("ghostloom_mempool_capacity_bytes", "How much it may take.", pool.max_bytes);
     out.add("ghostloom_mempool_admitted_total", "Transactions admitted.", pool.admitted);
+    let refusals = monitor.node.mempool.refusals().map(|(cause, count)| ([cause], count));
+    out.add_each("ghostloom_mempool_refused_total", "Transactions refused.", ["cause"], refusals);
     out.add("ghostloom_mempool_priority_feerate", "Sompi for each gram, for the next block.", fees.priority.feerate);
 }
 
@@ -176,6 +178,13 @@ fn indexes(monitor: &Monitor, out: &mut Exposition) {
     out.add_each("ghostloom_index_lag_blocks", "The blue score that an index has yet to catch up.", ["index"], lags);
     let sizes = indexes.iter().map(|&(name, ..)| ([name], folder_bytes(&monitor.data_dir.join("indexes").join(name))));
     out.add_each("ghostloom_index_file_bytes", "An index on disk.", ["index"], sizes);
+    let memories = monitor.node.indexes.memories();
+    let mut add = |name, help, bytes: fn(&IndexMemory) -> u64| {
+        out.add_each(name, help, ["index"], memories.iter().map(|(index, memory)| ([*index], bytes(memory))));
+    };
+    add("ghostloom_index_buffer_bytes", "An index's write buffers.", |it| it.buffer_bytes);
+    add("ghostloom_index_cache_bytes", "Its block cache.", |it| it.cache_bytes);
+    add("ghostloom_index_cache_capacity_bytes", "What that cache can hold.", |it| it.cache_capacity_bytes);
 }
 
 /// A file that RocksDB deletes meanwhile counts for nothing.
