@@ -94,7 +94,7 @@ async fn ask(server: SocketAddr, route: &str) -> Option<String> {
     (!matches!(head.split(' ').nth(1), Some("404" | "405"))).then(|| body.to_owned())
 }
 
-/// The node lists its routes. The bridge does not, so it is asked for the recorded ones: add a new one by hand.
+/// The node lists the routes of its API. The bridge does not, so it is asked for the recorded ones: add a new one by hand.
 async fn routes(recorded: &BTreeSet<String>, lines: &mut BTreeSet<String>) {
     let (dir, any_port) = (tempfile::tempdir().unwrap(), SocketAddr::from(([127, 0, 0, 1], 0)));
     let bridge = TcpListener::bind(any_port).unwrap().local_addr().unwrap();
@@ -105,7 +105,9 @@ async fn routes(recorded: &BTreeSet<String>, lines: &mut BTreeSet<String>) {
     let node = Node::builder().start(settings).await.unwrap();
 
     let document = ask(node.http_address().unwrap(), "GET /openapi.json").await.unwrap();
-    lines.insert("route GET /openapi.json".to_owned());
+    for route in ["GET /", "GET /metrics", "GET /openapi.json"] {
+        lines.extend(ask(node.http_address().unwrap(), route).await.map(|_| format!("route {route}")));
+    }
     for (path, verbs) in serde_json::from_str::<Value>(&document).unwrap()["paths"].as_object().unwrap() {
         lines.extend(verbs.as_object().unwrap().keys().map(|verb| format!("route {} {path}", verb.to_uppercase())));
     }
