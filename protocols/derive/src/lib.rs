@@ -1,4 +1,20 @@
 //! `#[derive(Spec)]`. Use it through `ghostloom-protocols`, whose `Spec` trait describes it.
+//!
+//! The enum is first read into a declaration, where each mistake gets an error at its own place. That is then
+//! expanded into the table of messages and their encoding. No table is made at run time.
+//!
+//! ```
+//! use ghostloom_protocols::Spec;
+//!
+//! #[derive(Spec)]
+//! #[spec(name = "clock", version = 1, max_bytes = 16)]
+//! enum Clock {
+//!     Ask,
+//!     Tell { unix_ms: u64 },
+//! }
+//!
+//! assert_eq!((Clock::NAME, Clock::code(&Clock::Tell { unix_ms: 0 })), ("clock", 1));
+//! ```
 
 mod declaration;
 mod expand;
