@@ -14,6 +14,11 @@ fn muhash(criterion: &mut Criterion) {
     criterion.bench_function("muhash/portable product", |bench| {
         bench.iter(|| kernels::portable_product(black_box(&a), black_box(&b)));
     });
+    let factors = [[a, b]; 128].concat();
+    criterion.bench_function("muhash/total of 256", |bench| bench.iter(|| kernels::total(black_box(&factors))));
+    criterion.bench_function("muhash/portable total of 256", |bench| {
+        bench.iter(|| kernels::portable_total(black_box(&factors)));
+    });
     let seeds = [Hash::from_bytes([42; 32]); 16];
     criterion.bench_function("muhash/16 streams", |bench| bench.iter(|| kernels::streams(black_box(&seeds))));
     criterion.bench_function("muhash/16 portable streams", |bench| {

@@ -59,7 +59,7 @@ pub use work::Work;
 /// The vector kernels and their portable twins, for the benchmarks. No part of the public interface.
 #[doc(hidden)]
 pub mod kernels {
-    pub use crate::muhash::field::{portable_product, product};
+    pub use crate::muhash::field::{portable_product, portable_total, product, total};
     pub use crate::muhash::streams::{portable_stream, streams};
     pub use crate::pow::matrix::{Matrix, eliminate, last_pivot};
 }

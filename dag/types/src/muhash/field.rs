@@ -3,7 +3,7 @@
 pub(super) const LIMBS: usize = 48;
 
 /// The distance of the prime from 2^3072, and so the value of 2^3072 in the field.
-const PRIME_GAP: u64 = 1_103_717;
+pub(super) const PRIME_GAP: u64 = 1_103_717;
 
 pub(super) type U3072 = ruint::Uint<3072, LIMBS>;
 
@@ -23,9 +23,32 @@ pub(super) fn multiply(a: &U3072, b: &U3072) -> U3072 {
     let mut product = product(a.as_limbs(), b.as_limbs());
     let (low, high) = product.split_at_mut(LIMBS);
     let overflow = add_scaled(low, high, PRIME_GAP);
-    // `overflow` is at most the gap, so this product fits a limb and a second wrap cannot wrap again.
+    fold(low, overflow)
+}
+
+/// Reduces a number with one limb too many, which is at most the gap.
+pub(super) fn fold(low: &[u64], overflow: u64) -> U3072 {
+    // This product fits a limb, and a second wrap cannot wrap again.
     let (sum, wrapped) = U3072::from_limbs_slice(low).overflowing_add(U3072::from(overflow * PRIME_GAP));
     reduce(if wrapped { sum.wrapping_add(U3072::from(PRIME_GAP)) } else { sum })
+}
+
+/// The product of any numbers, reduced, by the fastest means that the processor has.
+pub fn total(factors: &[[u64; LIMBS]]) -> U3072 {
+    // Joining the lanes costs as much as they save on a few factors.
+    #[cfg(target_arch = "x86_64")]
+    if factors.len() >= 16
+        && !super::ifma::is_supported()
+        && let Some(total) = super::avx2::total(factors)
+    {
+        return total;
+    }
+    portable_total(factors)
+}
+
+/// The same, one factor at a time.
+pub fn portable_total(factors: &[[u64; LIMBS]]) -> U3072 {
+    factors.iter().fold(U3072::ONE, |all, factor| multiply(&all, &reduce(U3072::from_limbs(*factor))))
 }
 
 /// The whole product, by the fastest means that the processor has.
@@ -73,6 +96,16 @@ pub(super) mod tests {
         #[test]
         fn folding_agrees_with_division(a in number(), b in number()) {
             prop_assert_eq!(multiply(&a, &b), a.mul_mod(b, PRIME));
+        }
+
+        #[cfg(target_arch = "x86_64")]
+        #[test]
+        fn four_lanes_and_one_give_the_same_total(
+            factors in prop::collection::vec(prop_oneof![3 => number(), 1 => Just(U3072::MAX)], 0..24),
+        ) {
+            let factors = Vec::from_iter(factors.into_iter().map(U3072::into_limbs));
+            let in_lanes = super::super::avx2::total(&factors).unwrap_or_else(|| total(&factors));
+            prop_assert_eq!(in_lanes, portable_total(&factors));
         }
 
         #[test]

@@ -17,19 +17,14 @@ const VECTORS: usize = 8;
 /// Eight digits take up this many bytes.
 const VECTOR_BYTES: usize = LANES * DIGIT_BITS / 8;
 
-/// A loop whose counter is a constant. As plain loops, the two below take three times as long.
-macro_rules! unrolled {
-    ($counter:ident in [$($value:literal)*] $body:block) => {$({
-        const $counter: usize = $value;
-        $body
-    })*};
+pub(super) fn is_supported() -> bool {
+    is_x86_feature_detected!("avx512ifma") && is_x86_feature_detected!("avx512vbmi")
 }
 
 /// `None` if the processor lacks the instructions.
 pub(super) fn product(a: &[u64; LIMBS], b: &[u64; LIMBS]) -> Option<[u64; 2 * LIMBS]> {
-    let is_supported = is_x86_feature_detected!("avx512ifma") && is_x86_feature_detected!("avx512vbmi");
     // SAFETY: the processor has the two features that the function is compiled for.
-    is_supported.then(|| unsafe { multiply(a, b) })
+    is_supported().then(|| unsafe { multiply(a, b) })
 }
 
 #[target_feature(enable = "avx512ifma,avx512vbmi")]

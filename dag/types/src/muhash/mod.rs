@@ -3,18 +3,32 @@
 //! The state is a number modulo the prime 2^3072 − 1103717. Adding an element multiplies by it and
 //! removing divides, so removals are collected in a denominator and inverted once.
 
+/// A loop whose counter is a constant. As plain loops, those of the kernels take three times as long.
+#[cfg(target_arch = "x86_64")]
+macro_rules! unrolled {
+    ($counter:ident in [$($value:literal)*] $body:block) => {$({
+        const $counter: usize = $value;
+        $body
+    })*};
+}
+
+#[cfg(target_arch = "x86_64")]
+mod avx2;
 pub(crate) mod field;
 #[cfg(target_arch = "x86_64")]
 mod ifma;
 pub(crate) mod streams;
 
-use self::field::{LIMBS, PRIME, U3072, multiply, reduce};
+use self::field::{LIMBS, PRIME, U3072, multiply, reduce, total};
 use self::streams::{LANES, portable_stream, streams};
 use crate::hashers::{Blake2b, Preimage};
 use crate::tx::{put_outpoint, put_script};
 use crate::{Hash, Outpoint, UtxoEntry};
 
 const BYTES: usize = 8 * LIMBS;
+
+/// How many elements are stretched before they are multiplied. They stay within a core's own cache.
+const BATCH: usize = 512;
 
 /// A change to a set of UTXOs: what joins and what leaves. The default changes nothing.
 #[derive(Debug, Clone)]
@@ -93,8 +107,13 @@ impl MuHashState {
 
 fn product_of<'a>(utxos: impl IntoIterator<Item = (&'a Outpoint, &'a UtxoEntry)>) -> U3072 {
     let seeds: Vec<_> = utxos.into_iter().map(|(outpoint, entry)| seed(outpoint, entry)).collect();
-    let (groups, rest) = seeds.as_chunks::<LANES>();
-    groups.iter().flat_map(streams).chain(rest.iter().map(portable_stream)).fold(U3072::ONE, times_element)
+    let batches = seeds.chunks(BATCH).map(|seeds| {
+        let ((groups, rest), mut elements) = (seeds.as_chunks::<LANES>(), Vec::with_capacity(seeds.len()));
+        groups.iter().for_each(|group| elements.extend_from_slice(&streams(group)));
+        elements.extend(rest.iter().map(portable_stream));
+        total(&elements)
+    });
+    batches.fold(U3072::ONE, |all, batch| multiply(&all, &batch))
 }
 
 fn times_element(product: U3072, stream: [u64; LIMBS]) -> U3072 {
@@ -126,7 +145,7 @@ mod tests {
         }
 
         #[test]
-        fn many_at_once_are_the_same_as_one_by_one(amounts in prop::collection::vec(any::<u64>(), 0..70), cut in 0..70_usize) {
+        fn many_at_once_are_the_same_as_one_by_one(amounts in prop::collection::vec(any::<u64>(), 0..BATCH + 70), cut in 0..70_usize) {
             let script_public_key = crate::ScriptPublicKey::default();
             let entry = UtxoEntry { amount: 0, script_public_key, daa_score: 1, is_coinbase: false, covenant_id: None };
             let entries: Vec<_> = amounts.into_iter().map(|amount| UtxoEntry { amount, ..entry.clone() }).collect();
