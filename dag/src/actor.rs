@@ -129,6 +129,7 @@ impl DagActor {
         for (outcome, reply, _job) in added {
             drop(reply.send(outcome));
         }
+        self.stopwatch.time(Stage::Commit, || self.writer.finish_commit())?;
         change.map_or(Ok(()), |change| self.stopwatch.time(Stage::Upkeep, || change(&mut self.writer)))
     }
 }

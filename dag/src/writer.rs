@@ -59,6 +59,15 @@ impl Writer {
         Ok(true)
     }
 
+    /// Does what a commit has left for later.
+    pub(crate) fn finish_commit(&mut self) -> Result<()> {
+        let previous = self.snapshots.borrow().clone();
+        if let Some(snapshot) = self.live.settle_layers(&previous)? {
+            self.announce(snapshot, Vec::new());
+        }
+        Ok(())
+    }
+
     /// Prepares the committed state for a quick next start.
     pub(crate) fn close(&self) -> Result<()> {
         let mut states = std::iter::once(&self.live).chain(self.staged.as_ref().map(|staged| &staged.consensus));

@@ -21,7 +21,7 @@ use crate::body::Body;
 use crate::events::{Event, VirtualChange};
 use crate::graph::window::Windows;
 use crate::graph::{BlockId, Level, Node, Rank, chain, reachability};
-use crate::ledger::{ChainState, Layers, Ledger, Recent, UtxoDiff, Verdicts};
+use crate::ledger::{ChainState, Layers, Ledger, MAX_LAYERS, Recent, UtxoDiff, Verdicts};
 use crate::load::WriterCaches;
 use crate::pruning::Cut;
 use crate::store::tables::{Acceptances, ChainStates, Heads, LayerCount, PastPoints, Stages, Tips};
@@ -168,15 +168,38 @@ impl Consensus {
             };
             self.added.clear();
             let before = std::mem::replace(&mut virtual_block, Arc::new(next));
-            let stored_diff = std::mem::take(&mut self.uncommitted_utxos);
-            for (outpoint, change) in stored_diff.changes() {
-                self.draft.put_utxo(outpoint, change.after());
-            }
+            let stored_diff = self.write_utxos();
             let change = Arc::new(self.describe(before, &virtual_block, stored_diff)?);
             self.last_change = Arc::downgrade(&change);
             events.push(Event::VirtualChanged(change));
         }
         Ok(Some((self.store(virtual_block)?, events)))
+    }
+
+    /// Moves the layers that are over the usual number into the stored set, if there are any. No UTXO set changes.
+    ///
+    /// At the tip a commit leaves this until its blocks are announced, as it takes longer than all the rest.
+    pub(crate) fn settle_layers(&mut self, previous: &Snapshot) -> Result<Option<Snapshot>> {
+        if self.layers.diffs().len() <= MAX_LAYERS {
+            return Ok(None);
+        }
+        self.layers.settle(MAX_LAYERS, &mut self.uncommitted_utxos);
+        self.write_utxos();
+        let virtual_block =
+            VirtualBlock { layers: self.layers.clone(), ..VirtualBlock::clone(previous.virtual_block()) };
+        self.store(Arc::new(virtual_block)).map(Some)
+    }
+
+    /// Returns how the stored set changes.
+    fn write_utxos(&mut self) -> UtxoDiff {
+        let diff = std::mem::take(&mut self.uncommitted_utxos);
+        diff.changes().for_each(|(outpoint, change)| self.draft.put_utxo(outpoint, change.after()));
+        diff
+    }
+
+    /// Whether blocks come one by one, and not as in a sync.
+    fn is_at_tip(&self) -> bool {
+        self.added.len() <= MAX_BLOCKS_AT_TIP
     }
 
     /// Stores the headers of a staged base, which has no ledger to move.
@@ -241,12 +264,12 @@ impl Consensus {
 
     fn ledger(&mut self) -> Ledger<'_> {
         Ledger {
+            is_at_tip: self.is_at_tip(),
             draft: &self.draft,
             uncommitted: &self.uncommitted_utxos,
             layers: &self.layers,
             verdicts: &self.verdicts,
             recent: &mut self.recent,
-            is_at_tip: self.added.len() <= MAX_BLOCKS_AT_TIP,
             params: &self.params,
             workers: self.environment.runtime.workers(),
         }

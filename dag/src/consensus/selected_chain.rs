@@ -15,6 +15,9 @@ use crate::store::tables::{Acceptances, ChainStates, LaneForks, SpentEntries};
 use crate::store::{Result, StoreError, View};
 use crate::totals::count;
 
+/// How many layers one commit may leave to [`Consensus::settle_layers`].
+const SPARE_LAYERS: usize = 2;
+
 impl Consensus {
     /// Moves the ledger to the sink. Returns the other blocks that the virtual could merge, or
     /// `None` if the node began to stop.
@@ -96,7 +99,8 @@ impl Consensus {
 
     fn add_layer(&mut self, diff: Arc<UtxoDiff>) {
         self.layers.push(diff);
-        self.layers.settle(MAX_LAYERS, &mut self.uncommitted_utxos);
+        let spare = if self.is_at_tip() { SPARE_LAYERS } else { 0 };
+        self.layers.settle(MAX_LAYERS.saturating_add(spare), &mut self.uncommitted_utxos);
     }
 
     fn diff_of(&self, block: &Node) -> Result<Arc<UtxoDiff>> {

@@ -14,7 +14,7 @@ use crate::store::tables::LastArrival;
 use crate::store::{Result, StoreError, View};
 
 /// All that follows from the virtual's parents. It is computed again at a start, and never stored.
-#[derive(Debug)]
+#[derive(Debug, Clone)]
 pub(crate) struct VirtualBlock {
     pub(crate) node: Node,
     pub(crate) sink: Arc<Node>,
