@@ -5,10 +5,13 @@ use std::collections::BTreeMap;
 use foldhash::HashSet;
 use ghostloom_types::TransactionId;
 
+/// Half of an id. Nobody can make a transaction that shares it with somebody else's.
+type ShortId = [u8; 16];
+
 pub(super) struct Seen {
-    ids: HashSet<TransactionId>,
+    ids: HashSet<ShortId>,
     /// Each id is under the DAA score of the first block that held it.
-    by_score: BTreeMap<u64, Vec<TransactionId>>,
+    by_score: BTreeMap<u64, Vec<ShortId>>,
     capacity: usize,
 }
 
@@ -18,10 +21,11 @@ impl Seen {
     }
 
     pub(super) fn contains(&self, id: &TransactionId) -> bool {
-        self.ids.contains(id)
+        self.ids.contains(&shorten(id))
     }
 
     pub(super) fn insert(&mut self, id: TransactionId, daa_score: u64) {
+        let id = shorten(&id);
         if self.ids.insert(id) {
             self.by_score.entry(daa_score).or_default().push(id);
         }
@@ -41,6 +45,10 @@ impl Seen {
             self.ids.remove(&id);
         }
     }
+}
+
+fn shorten(id: &TransactionId) -> ShortId {
+    std::array::from_fn(|at| id.as_bytes()[at])
 }
 
 #[cfg(test)]
