@@ -4,6 +4,8 @@ use std::sync::atomic::AtomicBool;
 
 use ghostloom_types::{Hash, Input, Output, Transaction, TransactionId, mass};
 
+use crate::ledger::LastRemoval;
+
 /// The transactions of a block, each hashed once. The three lists are parallel.
 #[derive(Debug)]
 pub(crate) struct Body {
@@ -12,6 +14,7 @@ pub(crate) struct Body {
     pub(crate) hashes: Vec<Hash>,
     /// Set once all its scripts are known to pass on every chain.
     pub(crate) scripts_pass: AtomicBool,
+    pub(crate) last_removal: LastRemoval,
 }
 
 /// One transaction of a [`Body`].
@@ -26,7 +29,7 @@ pub(crate) struct BodyEntry<'a> {
 impl Body {
     pub(crate) fn new(transactions: Vec<Transaction>) -> Self {
         let (ids, hashes) = transactions.iter().map(|tx| (tx.id(), tx.hash())).unzip();
-        Self { transactions, ids, hashes, scripts_pass: AtomicBool::new(false) }
+        Self { transactions, ids, hashes, scripts_pass: AtomicBool::new(false), last_removal: LastRemoval::default() }
     }
 
     /// All transactions in order, the coinbase first.

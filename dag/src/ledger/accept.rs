@@ -1,13 +1,14 @@
 //! Acceptance: a chain block takes in the transactions of its mergeset, not its own.
 
 use std::collections::BTreeMap;
-use std::sync::Arc;
+use std::sync::{Arc, mpsc};
 
 use ghostloom_types::{
     CoinbasePayload, Hash, MuHash, MuHashState, Outpoint, SubnetworkId, Transaction, UtxoEntry, merkle,
 };
 
 use super::lanes::{Lane, Touch};
+use super::multiset::Part;
 use super::{AcceptedTransaction, ChainState, Fork, Ledger, MergedBlock, Scripts, UtxoDiff};
 use crate::body::BodyEntry;
 use crate::graph::{BlockId, Node, chain};
@@ -15,9 +16,6 @@ use crate::rules::rewards::Rewards;
 use crate::rules::sequencing;
 use crate::store::tables::{Acceptances, Bodies, ChainStates, SpentEntries};
 use crate::store::{Result, StoreError, View};
-
-/// How many UTXO changes one worker multiplies into the commitment at a time.
-const MUHASH_CHUNK: usize = 512;
 
 /// All that follows from a block's mergeset, whether the block is real or virtual.
 pub(crate) struct Outcome {
@@ -128,15 +126,30 @@ pub(crate) fn replay(
     Ok(())
 }
 
-/// Goes through the mergeset in order. A transaction that does not fit is skipped and harms nobody.
-fn take_transactions(ledger: &mut Ledger<'_>, block: &Node, multiset: &MuHashState) -> Result<Accepted> {
+/// Takes the mergeset, while the workers multiply each body that is done into the commitment.
+fn take_transactions(ledger: &Ledger<'_>, block: &Node, multiset: &MuHashState) -> Result<Accepted> {
+    let (done, changes) = mpsc::channel();
+    let accepted = ledger.workers.scope(|scope| {
+        take_in_order(ledger, block, |part| {
+            let (is_large, done) = (part.is_worth_a_worker(), done.clone());
+            let job = move || _ = done.send(part.change());
+            if is_large { scope.spawn(job) } else { job() }
+        })
+    })?;
+    let mut total = MuHash::default();
+    changes.try_iter().for_each(|change| total.combine(&change));
+    Ok(Accepted { multiset: multiset.apply(&total), ..accepted })
+}
+
+/// Leaves the multiset to the caller. A transaction that does not fit is skipped and harms nobody.
+fn take_in_order(ledger: &Ledger<'_>, block: &Node, on_part: impl Fn(Part)) -> Result<Accepted> {
     let (mut all, mut rewards, mut blocks, mut miner_leaves) =
         (Taken::default(), Rewards::default(), Vec::new(), Vec::new());
     let bodies = block.mergeset.iter().map(|merged| ledger.draft.body(merged.id)).collect::<Result<Vec<_>>>()?;
     all.diff.reserve_for(bodies.iter().flat_map(|body| &body.transactions));
     for (&merged, body) in block.mergeset.iter().zip(bodies) {
         let node: Arc<Node> = ledger.draft.node(merged.id)?;
-        let (mut taken, mut fees) = (Vec::new(), 0_u64);
+        let (mut taken, mut fees, spent_before) = (Vec::new(), 0_u64, all.spent.len());
         let is_selected_parent = block.selected_parent() == Some(merged.id);
         // The coinbases of all other merged blocks never come to exist.
         if is_selected_parent && let Some(coinbase) = body.entries().next() {
@@ -149,6 +162,11 @@ fn take_transactions(ledger: &mut Ledger<'_>, block: &Node, multiset: &MuHashSta
                 taken.push(all.take(entry, spend.spent, block));
             }
         }
+        if !taken.is_empty() {
+            let (accepted, spent) =
+                (taken.iter().map(|it| it.index).collect(), all.spent.split_at(spent_before).1.to_vec());
+            on_part(Part { body: Arc::clone(&body), accepted, spent, daa_score: block.daa_score });
+        }
         blocks.push(MergedBlock { block: merged.id, accepted: taken });
         miner_leaves.push(sequencing::miner_leaf(&node.hash, node.blue_work, body.coinbase_payload()));
         // Only genesis can fail to parse, under overridden limits, and genesis earns nothing.
@@ -159,8 +177,7 @@ fn take_transactions(ledger: &mut Ledger<'_>, block: &Node, multiset: &MuHashSta
     let Taken { spent, mut diff, activity, .. } = all;
     diff.release_spare_room();
     let touch = |(lane, leaves)| Touch { key: sequencing::lane_key(&lane), activity: merkle::sequencing_root(leaves) };
-    let (touches, multiset) =
-        (activity.into_iter().map(touch).collect(), multiset.apply(&multiset_change(ledger, &diff)));
+    let (touches, multiset) = (activity.into_iter().map(touch).collect(), MuHashState::default());
     let changed = diff.changes().flat_map(|(_, change)| change.before().into_iter().chain(change.after()));
     let entry_bytes =
         |entry: &UtxoEntry| size_of::<(Outpoint, UtxoEntry)>().saturating_add(entry.script_public_key.script().len());
@@ -178,15 +195,4 @@ impl Taken {
         self.count = self.count.saturating_add(1);
         AcceptedTransaction { id: *id, index }
     }
-}
-
-fn multiset_change(ledger: &Ledger<'_>, diff: &UtxoDiff) -> MuHash {
-    let changes: Vec<_> = diff.changes().collect();
-    let parts = ledger.workers.map(changes.chunks(MUHASH_CHUNK).collect(), |chunk| {
-        let added = chunk.iter().filter_map(|(outpoint, change)| Some((*outpoint, change.after()?)));
-        MuHash::of(added, chunk.iter().filter_map(|(outpoint, change)| Some((*outpoint, change.before()?))))
-    });
-    let mut total = MuHash::default();
-    parts.iter().for_each(|part| total.combine(part));
-    total
 }

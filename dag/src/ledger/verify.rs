@@ -46,7 +46,7 @@ pub(crate) struct Spend {
 impl Ledger<'_> {
     /// Judges each transaction of `body` after the coinbase, as `block` would on this set plus `accepted`.
     pub(crate) fn verify(
-        &mut self,
+        &self,
         block: &Node,
         accepted: &UtxoDiff,
         body: &Body,

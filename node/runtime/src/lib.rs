@@ -44,7 +44,7 @@ pub use self::file::replace_file;
 pub use self::lifeline::{Fault, Lifeline, Tripwire};
 pub use self::pace::Pace;
 pub use self::priority::lower_priority;
-pub use self::workers::Workers;
+pub use self::workers::{Scope, Workers};
 
 /// A clock, a source of randomness and the executors. Clones share all three.
 #[derive(Debug, Clone)]

@@ -61,6 +61,29 @@ impl Workers {
             _ => items.into_iter().map(job).collect(),
         }
     }
+
+    /// Runs `work` on the calling thread. What it hands out is done meanwhile, and all of it before this returns.
+    #[doc(hidden)]
+    pub fn scope<'a, T>(&self, work: impl FnOnce(&Scope<'_, 'a>) -> T) -> T {
+        match &self.pool {
+            Some(pool) => pool.in_place_scope(|scope| work(&Scope(Some(scope)))),
+            None => work(&Scope(None)),
+        }
+    }
+}
+
+/// Takes jobs that may borrow from their caller; see [`Workers::scope`].
+#[derive(Debug)]
+#[doc(hidden)]
+pub struct Scope<'scope, 'a>(Option<&'scope rayon::Scope<'a>>);
+
+impl<'a> Scope<'_, 'a> {
+    pub fn spawn(&self, job: impl FnOnce() + Send + 'a) {
+        match self.0 {
+            Some(scope) => scope.spawn(|_| job()),
+            None => job(),
+        }
+    }
 }
 
 #[cfg(test)]
@@ -72,6 +95,9 @@ mod tests {
         for workers in [Workers::inline(), Workers::pool().unwrap()] {
             assert!(workers.map((0..1000).collect(), |n| n * 2).into_iter().eq((0..2000).step_by(2)));
             assert_eq!(workers.spawn(|| 7).await, 7);
+            let mut slots = [0; 3];
+            workers.scope(|scope| slots.iter_mut().zip(1..).for_each(|(slot, n)| scope.spawn(move || *slot = n)));
+            assert_eq!(slots, [1, 2, 3]);
         }
     }
 
