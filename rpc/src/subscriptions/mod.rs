@@ -7,9 +7,10 @@
 mod publish;
 mod scopes;
 
-use std::collections::{BTreeMap, HashSet};
+use std::collections::BTreeMap;
 use std::sync::Arc;
 
+use foldhash::HashSet;
 use futures::FutureExt;
 use ghostloom_rpc_api::Method;
 use ghostloom_rpc_api::proto::{self, NotifyCommand, RequestPayload, ResponsePayload};

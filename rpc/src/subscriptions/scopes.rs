@@ -1,7 +1,6 @@
 //! What one connection is subscribed to.
 
-use std::collections::HashSet;
-
+use foldhash::HashSet;
 use ghostloom_types::ScriptPublicKey;
 
 #[derive(Default)]
@@ -25,7 +24,7 @@ pub(super) enum UtxoScope {
 
 impl Default for UtxoScope {
     fn default() -> Self {
-        Self::Set(HashSet::new())
+        Self::Set(HashSet::default())
     }
 }
 

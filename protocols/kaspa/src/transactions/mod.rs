@@ -17,7 +17,7 @@ use ghostloom_p2p::PeerId;
 use ghostloom_runtime::Tripwire;
 use ghostloom_types::{Transaction, TransactionId};
 use tokio::sync::OwnedSemaphorePermit;
-use tokio::time::Instant;
+use tokio::time::{Instant, sleep_until};
 
 use self::announce::Batcher;
 pub(crate) use self::announce::Ring;
@@ -28,6 +28,9 @@ use crate::handle::Shared;
 use crate::wire::Message;
 
 const TICK: Duration = Duration::from_millis(100);
+
+/// After it has heard of admitted transactions, the actor lets the next gather, so that it is not woken for each.
+const GATHERING: Duration = Duration::from_millis(10);
 
 /// The most transactions in one offer to the mempool.
 const MAX_OFFER: usize = 256;
@@ -61,8 +64,12 @@ pub(crate) struct TransactionRelay {
 impl TransactionRelay {
     pub(crate) fn launch(shared: Arc<Shared>, _tripwire: Tripwire) -> Addr<Self> {
         Self::create(|ctx| {
-            ctx.add_stream(futures::stream::unfold(shared.mempool.announcements(), async |mut announcements| {
-                Some((announcements.next().await?, announcements))
+            let start = (shared.mempool.announcements(), Instant::now());
+            ctx.add_stream(futures::stream::unfold(start, async |(mut announcements, due)| {
+                if due > Instant::now() {
+                    sleep_until(due).await;
+                }
+                Some((announcements.next().await?, (announcements, Instant::now() + GATHERING)))
             }));
             let (peers, fetcher, batcher, deliveries) = Default::default();
             Self { shared, peers, fetcher, batcher, deliveries, is_offering: false, _tripwire }
