@@ -43,9 +43,10 @@ impl Consensus {
     }
 
     fn add(&mut self, Checked { hash, header, body }: Checked) -> Result<bool, Failure> {
-        let (id, is_new) = match (self.draft.get::<Ids>(&hash)?, header) {
+        let (id, is_new) = match (self.draft.id_row(&hash)?, header) {
             (Some(Some(id)), _) if id < self.draft.floors().known => return Err(StoreError::Pruned.into()),
-            (Some(Some(id)), _) => (id, false),
+            (Some(Some(id)), None) => self.draft.read_ahead(id, self.head.next_id).map(|()| (id, false))?,
+            (Some(Some(id)), Some(_)) => (id, false),
             (Some(None), _) => return Err(BlockError::KnownInvalid.into()),
             (None, Some(header)) => {
                 let expected = header.header.hash_merkle_root;

@@ -53,6 +53,11 @@ impl<K: Slotted, V: Clone> SlotCache<K, V> {
         counted(&self.lookups, found)
     }
 
+    /// Whether [`SlotCache::get`] would hit. This counts as no look-up.
+    pub(super) fn holds(&self, key: K) -> bool {
+        matches!(self.slots.borrow().get(self.index(key)), Some(Some((held, _))) if *held == key)
+    }
+
     pub(crate) fn insert(&self, key: K, value: V) {
         if let Some(slot) = self.slots.borrow_mut().get_mut(self.index(key)) {
             *slot = Some((key, value));

@@ -116,6 +116,20 @@ impl Database {
         bytes.map(|bytes| decode::<T>(key, &bytes)).transpose()
     }
 
+    /// The rows of these blocks in the latest commit, in order.
+    pub(super) fn rows_in<T: Table<Key = BlockId>>(
+        &self,
+        ids: Range<BlockId>,
+    ) -> impl Iterator<Item = Result<(BlockId, T::Value)>> {
+        let mut range = ReadOptions::default();
+        range.set_iterate_range(T::raw_key(&ids.start).to_vec()..T::raw_key(&ids.end).to_vec());
+        self.db.iterator_cf_opt(self.family(T::COLUMN), range, rocksdb::IteratorMode::Start).map(|row| {
+            let (key, value) = row.map_err(failed)?;
+            let id = BlockId(u64::from_be_bytes(key_end::<T, 8>(&key)?));
+            Ok((id, decode::<T>(&id, &value)?))
+        })
+    }
+
     /// The latest commit, which has these floors.
     pub(super) fn freeze(self: &Arc<Self>, floors: Floors) -> Frozen {
         let pinned = Pinned::new(Arc::clone(self), |database| database.db.snapshot());
@@ -158,7 +172,11 @@ fn column_options(column: Column, settings: &StoreOptions, caches: &BlockCaches)
     options.set_target_file_size_base(32 << 20);
     options.set_compression_type(DBCompressionType::Lz4);
     match column {
-        Column::Graph => table.set_bloom_filter(10.0, false),
+        Column::Graph => {
+            table.set_bloom_filter(10.0, false);
+            // Its files are small, each spans all its tables, and the writer seldom reads them.
+            options.set_level_zero_file_num_compaction_trigger(12);
+        }
         // Neighbouring headers repeat each other's parents, which only a large block can exploit.
         Column::Blocks => {
             table.set_block_size(32 * 1024);
@@ -212,10 +230,10 @@ impl Frozen {
         let mut range = ReadOptions::default();
         range.set_iterate_range(rocksdb::PrefixRange(T::raw_key(start).as_slice()));
         let family = self.database().family(T::COLUMN);
-        self.pinned.borrow_dependent().iterator_cf_opt(family, range, rocksdb::IteratorMode::Start).map(|row| {
-            let end = row.map_err(failed)?.0.last_chunk().copied();
-            end.ok_or_else(|| StoreError::Damaged(format!("a key of {} is too short", T::NAME)))
-        })
+        self.pinned
+            .borrow_dependent()
+            .iterator_cf_opt(family, range, rocksdb::IteratorMode::Start)
+            .map(|row| key_end::<T, N>(&row.map_err(failed)?.0))
     }
 
     /// An entry of the stored UTXO set, by way of the cache.
@@ -263,6 +281,10 @@ impl View for Frozen {
     fn floors(&self) -> Floors {
         self.floors
     }
+}
+
+fn key_end<T: Table, const N: usize>(key: &[u8]) -> Result<[u8; N]> {
+    key.last_chunk().copied().ok_or_else(|| StoreError::Damaged(format!("a key of {} is too short", T::NAME)))
 }
 
 /// Not a `From`, which would make RocksDB's version a part of our public interface.

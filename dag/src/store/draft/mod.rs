@@ -1,5 +1,7 @@
 //! The writer's view: the last commit, the rows that the next will add, and caches over both.
 
+mod read_ahead;
+
 use std::cell::RefCell;
 use std::ops::Range;
 use std::sync::Arc;
@@ -27,6 +29,8 @@ pub(crate) struct Draft {
     headers: SlotCache<BlockId, Arc<Header>>,
     statuses: SlotCache<BlockId, BlockStatus>,
     bodies: RefCell<BodyCache>,
+    /// The end of the ids that were last read ahead.
+    read_ahead_end: BlockId,
 }
 
 /// A draft without the caches of blocks, which workers can share.
@@ -50,6 +54,7 @@ impl Draft {
             headers: SlotCache::new(options.scaled(1 << 11)),
             statuses: SlotCache::new(options.scaled(1 << 15)),
             bodies: RefCell::new(BodyCache::new(options.scaled(10 << 20))),
+            read_ahead_end: BlockId::GENESIS,
         })
     }
 
@@ -75,6 +80,12 @@ impl Draft {
             ("bodies", self.bodies.borrow().lookups.get()),
             ("utxos", self.database().utxos.lookups()),
         ]
+    }
+
+    /// The row of a hash in [`Ids`].
+    pub(crate) fn id_row(&self, hash: &Hash) -> Result<Option<Option<BlockId>>> {
+        let cached = self.ids.get(*hash).filter(|&id| id >= self.floors().known);
+        cached.map_or_else(|| self.get::<Ids>(hash), |id| Ok(Some(Some(id))))
     }
 
     /// The size of the values that wait for the commit.
