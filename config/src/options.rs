@@ -142,7 +142,7 @@ options! {
         ARCHIVAL: bool = switch("archival");
         /// Keep blocks for this long, at least 2 days [default: back to the pruning point]
         RETENTION_PERIOD_DAYS: f64 = number("retention-period-days", "DAYS", parse::retention).no_variable();
-        /// Scale the caches, by 0.1 to 10 [default: 1]
+        /// Stay within 200 MB plus this many times 400 MB, from 0.1 to 10 [default: 1]
         RAM_SCALE: f64 = number("ram-scale", "FACTOR", parse::ram_scale);
         /// The size of the block cache [default: follows --ram-scale]
         ROCKSDB_CACHE_SIZE: usize = number("rocksdb-cache-size", "MIB", parse::mebibytes);

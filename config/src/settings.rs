@@ -216,6 +216,13 @@ pub struct NativeSettings {
     pub bootnodes: Vec<Enode>,
 }
 
+/// The program, the blocks that are on their way, and what the allocator holds back.
+const FIXED_BYTES: u64 = 200_000_000;
+
+/// All caches and write buffers at a scale of 1, and the block cache among them.
+const SCALED_BYTES: u32 = 400_000_000;
+const BLOCK_CACHE_BYTES: u32 = 64 << 20;
+
 /// How the database is kept.
 #[derive(Debug, Clone, PartialEq)]
 #[non_exhaustive]
@@ -324,6 +331,19 @@ impl Settings {
     /// The folder of the database: `kaspa-{network id}/datadir` under [`appdir`](Self::appdir).
     pub fn data_dir(&self) -> PathBuf {
         network_dir(&self.appdir, self.params.network).join("datadir")
+    }
+}
+
+impl StoreSettings {
+    /// The resident memory that a node stays within at the network's full load, with all its own indexes.
+    ///
+    /// A backlog in the pool, and what peers and clients leave waiting, have limits of their own and come on top.
+    #[doc(hidden)]
+    #[expect(clippy::cast_possible_truncation, clippy::cast_sign_loss, reason = "the cast saturates, as it should")]
+    pub fn memory_budget_bytes(&self) -> u64 {
+        let scaled = |bytes: u32| (f64::from(bytes) * self.ram_scale) as u64;
+        let block_cache = self.cache_bytes.map_or(scaled(BLOCK_CACHE_BYTES), |bytes| bytes as u64);
+        FIXED_BYTES.saturating_add(scaled(SCALED_BYTES - BLOCK_CACHE_BYTES)).saturating_add(block_cache)
     }
 }
 

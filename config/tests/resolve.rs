@@ -83,6 +83,13 @@ fn the_defaults_are_kaspads_in_a_folder_of_our_own() {
 }
 
 #[test]
+fn the_memory_budget_follows_the_scale_and_the_block_cache() {
+    let megabytes = |line| settings(line).store.memory_budget_bytes() / 1_000_000;
+    let lines = ["", "--ram-scale=0.1", "--ram-scale=10", "--rocksdb-cache-size=64", "--rocksdb-cache-size=1064"];
+    assert_eq!(lines.map(megabytes), [600, 240, 4200, 600, 1648]);
+}
+
+#[test]
 fn every_source_reaches_every_setting() {
     let mut expected = Settings::new(Network::Devnet, "/home/ada/node");
     (expected.log.filter, expected.log.dir) = ("warn,a=debug".into(), Some("logs".into()));

@@ -131,6 +131,7 @@ fn caches(monitor: &Monitor, out: &mut Exposition) {
     let caches = caches.into_iter().chain([("script_verdicts", scripts.reused, scripts.run)]);
     let lookups = caches.flat_map(|(name, hits, misses)| [([name, "hit"], hits), ([name, "miss"], misses)]);
     out.add_each("ghostloom_cache_lookups_total", "Look-ups in each cache.", ["cache", "result"], lookups);
+    out.add("ghostloom_memory_budget_bytes", "The memory that --ram-scale allows.", monitor.memory_budget_bytes);
 }
 
 fn store(monitor: &Monitor, out: &mut Exposition) {

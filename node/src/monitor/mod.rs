@@ -43,6 +43,7 @@ pub(crate) struct Monitor {
     mining: MiningWatch,
     signposts: Arc<Signposts>,
     data_dir: PathBuf,
+    memory_budget_bytes: u64,
     clock: Clock,
     started_ms: u64,
 }
@@ -84,8 +85,16 @@ impl Monitor {
         settings: &Settings,
         clock: &Clock,
     ) -> Self {
-        let (data_dir, started_ms) = (settings.data_dir(), clock.now_ms());
-        Self { node, peers, mining: MiningWatch::new(bridge), signposts, data_dir, clock: clock.clone(), started_ms }
+        Self {
+            node,
+            peers,
+            mining: MiningWatch::new(bridge),
+            signposts,
+            data_dir: settings.data_dir(),
+            memory_budget_bytes: settings.store.memory_budget_bytes(),
+            clock: clock.clone(),
+            started_ms: clock.now_ms(),
+        }
     }
 
     /// The dashboard's files hold nothing of this node, and so need no token. All the rest does.
