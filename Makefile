@@ -9,7 +9,7 @@ PYTHON := integration-tests/python/run
 SCRIPT_DIFF := --locked --manifest-path tools/script-diff/Cargo.toml --target-dir $(TARGET)/script-diff
 PUBLIC_API := --locked --manifest-path tools/public-api/Cargo.toml --target-dir $(TARGET)/public-api
 
-.PHONY: run build dist test test-clients lint check-api record-api record-api-break soak fuzz interop bench bench-load bench-indexes bench-sync
+.PHONY: run build dist test test-clients lint check-api record-api record-api-break soak fuzz interop build-bench bench bench-load bench-indexes bench-sync
 
 run:
 	$(CARGO) run --locked --release --bin ghostloom -- --dev
@@ -94,31 +94,30 @@ interop: build
 	$(CONFORM) stratum kaspad --bridge "$(abspath $(TARGET))/release/ghostloom bridge"
 	$(CARGO) test --locked --workspace --test nodes --test sync -- --ignored
 
-bench:
-	$(CARGO) build --locked --release --workspace --bins
+build-bench:
+	$(CARGO) build --locked --release --workspace --bin ghostloom --bin bench
+
+bench: build-bench
 	$(CONFORM) bench $(TARGET)/release/ghostloom
-	$(TARGET)/release/bench-wallets $(TARGET)/release/ghostloom kaspad
-	$(TARGET)/release/bench-stratum $(TARGET)/release/ghostloom stratum-bridge
+	$(TARGET)/release/bench wallets $(TARGET)/release/ghostloom kaspad
+	$(TARGET)/release/bench stratum $(TARGET)/release/ghostloom stratum-bridge
 	$(CARGO) bench --locked -p ghostloom-protocols --bench link
 	$(CARGO) bench --locked -p ghostloom-types --bench kernels
-	$(TARGET)/release/bench-load signatures
-	for shape in braid serving; do $(TARGET)/release/bench-load $$shape $(TARGET)/release/ghostloom kaspad || exit; done
-	$(TARGET)/release/bench-load growth $(TARGET)/release/ghostloom
+	$(TARGET)/release/bench load signatures
+	for shape in braid serving; do $(TARGET)/release/bench load $$shape $(TARGET)/release/ghostloom kaspad || exit; done
+	$(TARGET)/release/bench load growth $(TARGET)/release/ghostloom
 
 # Ten minutes of full blocks, and then two over ten million outputs in half the memory.
-bench-load:
-	$(CARGO) build --locked --release --workspace --bins
-	$(TARGET)/release/bench-load steady $(TARGET)/release/ghostloom
-	$(TARGET)/release/bench-load steady $(TARGET)/release/ghostloom --seconds 120 --outputs 10000000 --ram-scale 0.5
+bench-load: build-bench
+	$(TARGET)/release/bench load steady $(TARGET)/release/ghostloom
+	$(TARGET)/release/bench load steady $(TARGET)/release/ghostloom --seconds 120 --outputs 10000000 --ram-scale 0.5
 
 # Ten million transactions: about ten minutes, and 4 GB under target.
-bench-indexes:
-	$(CARGO) build --locked --release --workspace --bins
+bench-indexes: build-bench
 	rm -rf $(TARGET)/bench-indexes
-	for step in mine fill query; do $(TARGET)/release/bench-indexes $$step $(TARGET)/bench-indexes || exit; done
+	for step in mine fill query; do $(TARGET)/release/bench indexes $$step $(TARGET)/bench-indexes || exit; done
 
 # Pruning and a sync from a proof, beside kaspad. The folders with one and ten million outputs stay under target.
-bench-sync:
-	$(CARGO) build --locked --release --workspace --bins
-	$(TARGET)/release/bench-sync speed $(TARGET)/release/ghostloom kaspad
-	$(TARGET)/release/bench-sync memory $(TARGET)/release/ghostloom $(TARGET)/bench-sync
+bench-sync: build-bench
+	$(TARGET)/release/bench sync speed $(TARGET)/release/ghostloom kaspad
+	$(TARGET)/release/bench sync memory $(TARGET)/release/ghostloom $(TARGET)/bench-sync

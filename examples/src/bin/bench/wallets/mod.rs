@@ -10,14 +10,12 @@ mod measure;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
-use clap::Parser;
 use ghostloom_examples::node::NodeProcess;
 
-use crate::measure::{Figures, Load};
+use self::measure::{Figures, Load};
 
-/// Compares Ghostloom with kaspad: payments admitted, block templates and balances
-#[derive(Parser)]
-struct Args {
+#[derive(clap::Args)]
+pub(crate) struct Args {
     /// The ghostloom binary
     ghostloom: PathBuf,
     /// The kaspad binary
@@ -27,12 +25,10 @@ struct Args {
     scale: f64,
 }
 
-#[tokio::main]
-async fn main() -> anyhow::Result<()> {
-    let args = Args::parse();
+pub(crate) async fn run(args: Args) -> anyhow::Result<()> {
     let load = Load::scaled(args.scale);
-    let ours = run(&args.ghostloom, load).await?;
-    let theirs = run(&args.kaspad, load).await?;
+    let ours = measure_node(&args.ghostloom, load).await?;
+    let theirs = measure_node(&args.kaspad, load).await?;
     print_table(load, &ours, &theirs);
     Ok(())
 }
@@ -41,7 +37,7 @@ fn parse_scale(text: &str) -> Result<f64, &'static str> {
     text.parse().ok().filter(|scale| (0.001..=4.0).contains(scale)).ok_or("expected a number from 0.001 to 4")
 }
 
-async fn run(binary: &Path, load: Load) -> anyhow::Result<Figures> {
+async fn measure_node(binary: &Path, load: Load) -> anyhow::Result<Figures> {
     eprintln!("{}", binary.display());
     let params = chain::params();
     let node = NodeProcess::start(binary, &params).await?;

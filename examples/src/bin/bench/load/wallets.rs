@@ -8,7 +8,7 @@ use ghostloom_types::*;
 use rand::SeedableRng;
 use rand::rngs::StdRng;
 
-use crate::source::{self, Source};
+use super::source::{self, Source};
 
 const KEYS: usize = 100_000;
 

@@ -8,8 +8,8 @@ use ghostloom_examples::node::NodeProcess;
 use ghostloom_rpc_api::{Client, Connector, v1};
 use ghostloom_types::Hash;
 
-use crate::PATIENCE;
-use crate::chain::Recording;
+use super::PATIENCE;
+use super::chain::Recording;
 
 const POLL: Duration = Duration::from_millis(5);
 /// What kaspad logs when it has deleted the blocks. It goes on to prune its lanes, which is not counted.

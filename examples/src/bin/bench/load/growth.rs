@@ -7,7 +7,7 @@ use ghostloom_examples::node::NodeProcess;
 use rand::rngs::StdRng;
 use rand::{RngExt, SeedableRng};
 
-use crate::source::{self, Source, sync};
+use super::source::{self, Source, sync};
 
 const LENGTHS: [u32; 2] = [30_000, 300_000];
 

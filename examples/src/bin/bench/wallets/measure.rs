@@ -12,7 +12,7 @@ use ghostloom_rpc_api::{Client, ClientError};
 use ghostloom_types::{Address, Block, Params};
 use rayon::prelude::*;
 
-use crate::chain::{COIN_SOMPI, Chain};
+use super::chain::{COIN_SOMPI, Chain};
 
 const CLIENTS: usize = 4;
 const IN_FLIGHT_PER_CLIENT: usize = 32;

@@ -1,6 +1,6 @@
 //! The load of a network whose blocks are all full.
 //!
-//! The node has one peer, which [replays](crate::replay) a [`recording`]. A block's delay runs from
+//! The node has one peer, which [replays](super::replay) a [`recording`]. A block's delay runs from
 //! the moment that it is announced until the node's miner holds a template over it, and so includes the relay.
 
 use std::collections::VecDeque;
@@ -9,17 +9,18 @@ use std::path::PathBuf;
 use std::sync::{Arc, Mutex, PoisonError};
 use std::time::Duration;
 
-use anyhow::ensure;
+use anyhow::{Context, ensure};
+use ghostloom::Settings;
 use ghostloom_examples::coins::{MINER, address};
 use ghostloom_examples::node::NodeProcess;
 use ghostloom_rpc_api::v1::index_status::State;
 use ghostloom_rpc_api::{Client, Connector, proto, v1};
 use tokio::time::{Instant, sleep};
 
-use crate::recording::{self, News, PAYMENTS_PER_BLOCK};
-use crate::replay::Replay;
-use crate::source::{self, Source, sync};
-use crate::wallets::Wallets;
+use super::recording::{self, News, PAYMENTS_PER_BLOCK};
+use super::replay::Replay;
+use super::source::{self, Source, sync};
+use super::wallets::Wallets;
 
 const SUBSCRIBERS: usize = 3;
 const REPORT_INTERVAL: Duration = Duration::from_secs(60);
@@ -77,7 +78,17 @@ pub(crate) async fn run(args: &Args) -> anyhow::Result<()> {
     let recording = recording::record(&mut source, &mut wallets, (blocks, args.rate), start_ms).await?;
     source.node.stop().await?;
     sleep(Duration::from_millis(start_ms.saturating_sub(source::now_ms() + CLOCK_TOLERANCE_MS))).await;
-    node.explain(measure(&node, &wallets, recording).await)
+    node.explain(measure(&node, &wallets, recording).await)?;
+    check_memory(&node, args.ram_scale)
+}
+
+fn check_memory(node: &NodeProcess, ram_scale: f64) -> anyhow::Result<()> {
+    let mut store = Settings::new(source::params().network, "").store;
+    store.ram_scale = ram_scale;
+    let (peak, budget) = (node.process.megabytes("VmHWM")?, store.memory_budget_bytes() as f64 / 1e6);
+    println!("peak memory, with the sync: {peak:.0} MB of a budget of {budget:.0}");
+    ensure!(peak <= budget, "the node has gone over its budget");
+    Ok(())
 }
 
 async fn measure(node: &NodeProcess, wallets: &Wallets, recording: Vec<(Duration, News)>) -> anyhow::Result<()> {
@@ -94,27 +105,35 @@ async fn measure(node: &NodeProcess, wallets: &Wallets, recording: Vec<(Duration
     ensure!(!miner.is_finished(), "the miner has failed: {:?}", miner.await?);
     miner.abort();
 
-    let mut delays = std::mem::take(&mut lock(&delays).milliseconds);
-    delays.sort_by(f64::total_cmp);
-    ensure!(!delays.is_empty(), "the miner saw no block");
-    let [median, high] = [50, 99].map(|percent| delays[delays.len() * percent / 100]);
+    let delays = std::mem::take(&mut lock(&delays).milliseconds);
+    let [median, high] = percentiles(&delays).context("the miner saw no block")?;
     println!("\n{} blocks in {seconds:.0} s; the indexes were level {index_lag:.0?} later", delays.len());
     println!("{unseen} blocks were left over, and {unasked} payments came in their block alone");
     println!("block to template: {median:.1} ms at the median, {high:.1} ms at the 99th percentile");
     println!("CPU a block: {:.1} ms", cpu_seconds * 1e3 / delays.len() as f64);
-    println!("peak memory, with the sync: {:.0} MB", node.process.megabytes("VmHWM")?);
     Ok(())
+}
+
+/// The median and the 99th.
+fn percentiles(delays: &[f64]) -> Option<[f64; 2]> {
+    let mut delays = delays.to_vec();
+    delays.sort_by(f64::total_cmp);
+    (!delays.is_empty()).then(|| [50, 99].map(|percent| delays[delays.len() * percent / 100]))
 }
 
 async fn report(node: &NodeProcess, delays: &SharedDelays) -> anyhow::Result<Infallible> {
     let (client, started, cpu_before) = (Client::connect(node.rpc).await?, Instant::now(), node.process.cpu_seconds()?);
-    println!("{:>8}{:>16}{:>12}{:>12}{:>14}", "second", "blocks behind", "in pool", "memory, MB", "cores so far");
+    println!("  second   blocks behind     in pool  memory, MB  cores so far  median, ms  99th, ms");
+    let mut reported = 0;
     loop {
         sleep(REPORT_INTERVAL).await;
         let in_pool = client.call(proto::GetInfoRequestMessage {}).await?.mempool_size;
         let (seconds, behind) = (started.elapsed().as_secs_f64(), lock(delays).awaited.len());
         let (memory, cores) = (node.process.megabytes("VmRSS")?, (node.process.cpu_seconds()? - cpu_before) / seconds);
-        println!("{seconds:>8.0}{behind:>16}{in_pool:>12}{memory:>12.0}{cores:>14.2}");
+        let latest = lock(delays).milliseconds[reported..].to_vec();
+        let [median, high] = percentiles(&latest).unwrap_or([f64::NAN; 2]);
+        reported += latest.len();
+        println!("{seconds:>8.0}{behind:>16}{in_pool:>12}{memory:>12.0}{cores:>14.2}{median:>12.1}{high:>10.1}");
     }
 }
 

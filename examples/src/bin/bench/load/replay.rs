@@ -11,7 +11,7 @@ use ghostloom::protocols::{Peer, Spec};
 use ghostloom_types::{Block, Hash, Network, Transaction, TransactionId};
 use tokio::time::{Instant, sleep_until};
 
-use crate::recording::News;
+use super::recording::News;
 
 /// How long the node may still ask after the last announcement.
 const GRACE: Duration = Duration::from_secs(2);

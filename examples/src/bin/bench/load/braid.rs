@@ -8,7 +8,7 @@ use ghostloom_examples::node::NodeProcess;
 use ghostloom_rpc_api::Client;
 use ghostloom_types::Block;
 
-use crate::source::{self, Source};
+use super::source::{self, Source};
 
 const DELAY: usize = 8;
 const PARTS: usize = 5;

@@ -11,18 +11,17 @@ use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use anyhow::ensure;
-use clap::{Parser, Subcommand};
+use clap::Subcommand;
 use ghostloom_examples::node::NodeProcess;
 
-use crate::chain::Recording;
-use crate::pruning::{Kind, Subject};
+use self::chain::Recording;
+use self::pruning::{Kind, Subject};
 
 /// How long a node may take to prune or to sync.
 const PATIENCE: Duration = Duration::from_secs(900);
 
-/// Measures a sync from a proof, and pruning
-#[derive(Parser)]
-struct Args {
+#[derive(clap::Args)]
+pub(crate) struct Args {
     #[command(subcommand)]
     part: Part,
     /// A factor on the pruning period and the numbers of outputs, for quick runs
@@ -48,9 +47,8 @@ enum Part {
     },
 }
 
-#[tokio::main]
-async fn main() -> anyhow::Result<()> {
-    let Args { part, scale } = Args::parse();
+pub(crate) async fn run(args: Args) -> anyhow::Result<()> {
+    let Args { part, scale } = args;
     #[expect(clippy::cast_possible_truncation, clippy::cast_sign_loss, reason = "the scale is small and positive")]
     let scaled = |count: u32| (f64::from(count) * scale).ceil() as u64;
     match part {

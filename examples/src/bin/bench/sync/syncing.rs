@@ -9,8 +9,8 @@ use ghostloom_examples::node::NodeProcess;
 use ghostloom_rpc_api::{Client, ClientError, proto};
 use ghostloom_types::Params;
 
-use crate::PATIENCE;
-use crate::chain::{OUTPUT_SOMPI, WITNESS};
+use super::PATIENCE;
+use super::chain::{OUTPUT_SOMPI, WITNESS};
 
 const POLL: Duration = Duration::from_millis(50);
 

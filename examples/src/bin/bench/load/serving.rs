@@ -6,8 +6,8 @@ use ghostloom_examples::node::NodeProcess;
 use rand::rngs::StdRng;
 use rand::{RngExt, SeedableRng};
 
-use crate::source::{self, Source, sync};
-use crate::wallets::Wallets;
+use super::source::{self, Source, sync};
+use super::wallets::Wallets;
 
 const PAYMENTS_PER_BLOCK: u32 = 4;
 const NAMES: [&str; 2] = ["ghostloom", "kaspad"];

@@ -10,7 +10,6 @@ use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
 
 use anyhow::{Context, bail};
-use clap::Parser;
 use ghostloom::indexers::{IndexError, IndexState, drop_index};
 use ghostloom::types::Network;
 use ghostloom::{Node, Settings};
@@ -18,9 +17,8 @@ use ghostloom::{Node, Settings};
 /// The indexes that have rows, in an order in which they can be dropped.
 const STORED: [&str; 2] = ["addrindex", "txindex"];
 
-/// Measures the indexes: their size, the time to fill them, and the time to answer
-#[derive(Parser)]
-struct Args {
+#[derive(clap::Args)]
+pub(crate) struct Args {
     stage: Stage,
     /// The node's folder. Ten million payments take about 4 GB
     appdir: PathBuf,
@@ -39,9 +37,8 @@ enum Stage {
     Query,
 }
 
-#[tokio::main]
-async fn main() -> anyhow::Result<()> {
-    let Args { stage, appdir, payments } = Args::parse();
+pub(crate) async fn run(args: Args) -> anyhow::Result<()> {
+    let Args { stage, appdir, payments } = args;
     let mut settings = Settings::new(Network::Simnet, appdir);
     (settings.rpc.listen, settings.p2p.listen) = (None, None);
     (settings.indexes.addresses, settings.indexes.acceptance) = (stage != Stage::Mine, stage != Stage::Mine);

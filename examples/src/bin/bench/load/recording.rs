@@ -9,8 +9,8 @@ use ghostloom_types::{Block, Transaction};
 use rand::rngs::StdRng;
 use rand::{RngExt, SeedableRng};
 
-use crate::source::Source;
-use crate::wallets::Wallets;
+use super::source::Source;
+use super::wallets::Wallets;
 
 /// As many plain payments as the mass limit lets in.
 pub(crate) const PAYMENTS_PER_BLOCK: u32 = 307;

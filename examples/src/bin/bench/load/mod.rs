@@ -14,11 +14,8 @@ mod wallets;
 
 use std::path::PathBuf;
 
-use clap::Parser;
-
-/// Measures a node under load
-#[derive(Parser)]
-enum Args {
+#[derive(clap::Subcommand)]
+pub(crate) enum Args {
     /// Ten full blocks a second, after their transactions, with all indexes, a miner and subscribers
     Steady(steady::Args),
     /// Nine chains that interleave, so that every block is a deep reorganisation
@@ -39,7 +36,7 @@ enum Args {
 }
 
 #[derive(clap::Args)]
-struct Pair {
+pub(crate) struct Pair {
     /// The ghostloom binary
     ghostloom: PathBuf,
     /// The kaspad binary
@@ -49,9 +46,8 @@ struct Pair {
     blocks: Option<u32>,
 }
 
-#[tokio::main]
-async fn main() -> anyhow::Result<()> {
-    match Args::parse() {
+pub(crate) async fn run(args: Args) -> anyhow::Result<()> {
+    match args {
         Args::Steady(args) => steady::run(&args).await,
         Args::Braid(Pair { ghostloom, kaspad, blocks }) => {
             braid::run([&ghostloom, &kaspad], blocks.unwrap_or(2700)).await

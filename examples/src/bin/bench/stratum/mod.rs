@@ -13,14 +13,13 @@ use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use anyhow::Context;
-use clap::Parser;
 use ghostloom::runtime::Clock;
 use ghostloom_examples::process::{Process, free_ports};
 use ghostloom_rpc_api::Client;
 use tokio::sync::watch;
 use tokio::time::{Instant, sleep};
 
-use crate::farm::{Farm, Labels};
+use self::farm::{Farm, Labels};
 
 const NODE_FLAGS: &str = "--devnet --nodnsseed --disable-upnp --outpeers=0 --nologfiles --enable-unsynced-mining --yes";
 const BLOCK_INTERVAL: Duration = Duration::from_millis(100);
@@ -28,9 +27,8 @@ const BLOCK_INTERVAL: Duration = Duration::from_millis(100);
 /// The time that the last measured block has to reach every miner.
 const GRACE: Duration = Duration::from_secs(5);
 
-/// Compares the stratum bridges: the delay of jobs, the cost of shares, and memory
-#[derive(Parser)]
-struct Args {
+#[derive(clap::Args)]
+pub(crate) struct Args {
     /// The ghostloom binary, which is also the node
     ghostloom: PathBuf,
     /// The stratum-bridge binary
@@ -55,9 +53,7 @@ type Blocks = Vec<(u64, Instant)>;
 /// The name of each figure with its value.
 type Figures = Vec<(&'static str, f64)>;
 
-#[tokio::main(flavor = "current_thread")]
-async fn main() -> anyhow::Result<()> {
-    let args = Args::parse();
+pub(crate) async fn run(args: Args) -> anyhow::Result<()> {
     let [rpc, p2p] = free_ports(2)?[..] else { anyhow::bail!("no free ports") };
     let flags =
         format!("{NODE_FLAGS} --rpclisten={rpc} --listen={p2p} --appdir=node --override-params-file=params.json");
