@@ -7,9 +7,11 @@ use foldhash::HashSet;
 use ghostloom_types::Hash;
 
 use super::{QueryError, Snapshot};
+use crate::BlockStatus;
 use crate::graph::reachability::reaches;
 use crate::graph::{BlockId, Node, chain};
 use crate::store::View;
+use crate::store::tables::Statuses;
 
 /// The way from a block to the sink along selected chains.
 #[derive(Debug, Clone, PartialEq, Eq)]
@@ -52,6 +54,29 @@ impl Snapshot {
     /// They come in consensus order, in whole mergesets that total at most `max_merged` blocks. A
     /// page has room for one mergeset whatever is asked.
     pub fn blocks_between(&self, low: &Hash, high: &Hash, max_merged: u64) -> Result<Page, QueryError> {
+        let (ids, reached) = self.ids_between(low, high, max_merged)?;
+        Ok(Page { hashes: self.view().hashes(ids)?, reached })
+    }
+
+    /// That page, but for the blocks that have a body. An invalid block in it is an error.
+    #[doc(hidden)]
+    pub fn headers_between(&self, low: &Hash, high: &Hash, max_merged: u64) -> Result<Page, QueryError> {
+        let (view, (ids, reached)) = (self.view(), self.ids_between(low, high, max_merged)?);
+        // A bare header has no status row. Where that is so of all, one seek saves as many misses.
+        let lowest = ids.iter().copied().min().unwrap_or_default();
+        let first_row = view.first_id_from::<Statuses>(lowest)?;
+        let mut hashes = Vec::new();
+        for id in ids.into_iter().filter(|&id| id >= view.floors().known) {
+            match if first_row.is_some_and(|first| first <= id) { view.status(id)? } else { BlockStatus::HeaderOnly } {
+                BlockStatus::HeaderOnly => hashes.push(view.node(id)?.hash),
+                BlockStatus::Invalid => return Err(QueryError::Invalid(view.node(id)?.hash)),
+                BlockStatus::Untested | BlockStatus::UtxoValid | BlockStatus::Disqualified => {}
+            }
+        }
+        Ok(Page { hashes, reached })
+    }
+
+    fn ids_between(&self, low: &Hash, high: &Hash, max_merged: u64) -> Result<(Vec<BlockId>, Hash), QueryError> {
         let (view, low, high) = (self.view(), self.node(low)?, self.node(high)?);
         let max_merged = max_merged.max(self.params().blockrate.mergeset_size_limit);
         let base = chain::common_block(view, &low, &high)?;
@@ -73,7 +98,7 @@ impl Snapshot {
             reached = block;
         }
         ids.extend((reached.id != base.id).then_some(reached.id));
-        Ok(Page { hashes: view.hashes(ids)?, reached: reached.hash })
+        Ok((ids, reached.hash))
     }
 
     /// The blocks that are `high` or in its past, but not `low` or in its past, by rising rank.

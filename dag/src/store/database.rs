@@ -61,6 +61,10 @@ impl Database {
         options.set_max_log_file_size(4 * MIB);
         // Bounds the replay after a kill; a quiet column would otherwise keep every log alive.
         options.set_max_total_wal_size(128 << 20);
+        // Whoever is the last to read a replaced file would otherwise wait for its removal, be it for a template.
+        options.set_avoid_unnecessary_blocking_io(true);
+        // Synced at once, a large new file can hold up the file system, and the log with it.
+        options.set_bytes_per_sync(1 << 20);
         // One writer has no use for the atomics of a concurrent memtable.
         options.set_allow_concurrent_memtable_write(false);
         if let Some(wal_dir) = generation.wal_dir() {
@@ -182,6 +186,8 @@ fn column_options(column: Column, settings: &StoreOptions, caches: &BlockCaches)
             table.set_block_size(32 * 1024);
             // The tables' ranges overlap in every file, and a miss would unpack a whole body.
             table.set_bloom_filter(10.0, false);
+            // For the same reason each compaction rewrites all of the base level.
+            options.set_level_zero_file_num_compaction_trigger(8);
         }
         Column::Hashes | Column::Utxos => {
             table.set_bloom_filter(10.0, false);
@@ -221,6 +227,14 @@ impl Frozen {
         self.key_ends::<T, 8>(start).map(|id| Ok(BlockId(u64::from_be_bytes(id?)))).collect()
     }
 
+    /// The lowest block from `start` on that has a row.
+    pub(crate) fn first_id_from<T: Table<Key = BlockId>>(&self, start: BlockId) -> Result<Option<BlockId>> {
+        let mut range = ReadOptions::default();
+        range.set_iterate_range(rocksdb::PrefixRange([T::PREFIX]));
+        range.set_iterate_lower_bound(T::raw_key(&start).to_vec());
+        self.key_ends_in::<T, 8>(range).next().map(|id| Ok(BlockId(u64::from_be_bytes(id?)))).transpose()
+    }
+
     /// The keys of a table.
     pub(crate) fn hashes_in<T: Table<Key = Hash>>(&self) -> Result<BTreeSet<Hash>> {
         self.key_ends::<T, 32>(&()).map(|hash| hash.map(Hash::from_bytes)).collect()
@@ -229,6 +243,10 @@ impl Frozen {
     fn key_ends<T: Table, const N: usize>(&self, start: &impl Key) -> impl Iterator<Item = Result<[u8; N]>> {
         let mut range = ReadOptions::default();
         range.set_iterate_range(rocksdb::PrefixRange(T::raw_key(start).as_slice()));
+        self.key_ends_in::<T, N>(range)
+    }
+
+    fn key_ends_in<T: Table, const N: usize>(&self, range: ReadOptions) -> impl Iterator<Item = Result<[u8; N]>> {
         let family = self.database().family(T::COLUMN);
         self.pinned
             .borrow_dependent()

@@ -65,6 +65,8 @@ impl Rows {
         options.set_target_file_size_base(32 << 20);
         options.set_compression_type(DBCompressionType::Lz4);
         options.set_allow_concurrent_memtable_write(false);
+        // Synced at once, a large new file can hold up the file system, and the DAG's log with it.
+        options.set_bytes_per_sync(1 << 20);
         options.create_if_missing(true);
         options.set_max_open_files(256);
         options.set_keep_log_file_num(2);

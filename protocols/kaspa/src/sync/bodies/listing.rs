@@ -2,7 +2,7 @@
 
 use std::collections::VecDeque;
 
-use ghostloom_dag::{BlockStatus, Snapshot};
+use ghostloom_dag::{BlockStatus, QueryError, Snapshot};
 use ghostloom_types::Hash;
 
 use crate::error::PeerError;
@@ -46,14 +46,11 @@ impl Listing {
     /// The next bodies, at most `len` of them.
     pub(super) fn next_chunk(&mut self, len: usize, dag: &Snapshot) -> Result<Option<(Vec<Hash>, Stretch)>, PeerError> {
         while self.page.is_empty() && self.stretch.top != self.goal {
-            let page = dag.blocks_between(&self.stretch.top, &self.goal, BLOCKS_PER_PAGE)?;
-            for hash in page.hashes {
-                match dag.status(&hash)? {
-                    Some(BlockStatus::Invalid) => return Err(PeerError::InvalidBlock(hash)),
-                    Some(BlockStatus::HeaderOnly) => self.page.push_back(hash),
-                    _ => {}
-                }
-            }
+            let page = match dag.headers_between(&self.stretch.top, &self.goal, BLOCKS_PER_PAGE) {
+                Err(QueryError::Invalid(hash)) => return Err(PeerError::InvalidBlock(hash)),
+                page => page?,
+            };
+            self.page.extend(page.hashes);
             self.stretch = Stretch { floor: dag.summary(&self.stretch.top)?.blue_score, top: page.reached };
         }
         let hashes: Vec<_> = self.page.drain(..self.page.len().min(len)).collect();
