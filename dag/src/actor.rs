@@ -5,6 +5,7 @@
 
 use std::collections::VecDeque;
 use std::sync::Arc;
+use std::time::Duration;
 
 use actix::prelude::*;
 use futures::FutureExt;
@@ -14,12 +15,19 @@ use tokio::sync::{OwnedSemaphorePermit, oneshot};
 
 use crate::SubmitError;
 use crate::checked::Checked;
+use crate::ledger::SPARE_LAYERS;
 use crate::load::{Stage, Stopwatch};
 use crate::store::Result;
 use crate::writer::Writer;
 
 /// No further job joins a commit of this size, which bounds both its memory and its delay.
 const COMMIT_BYTES: usize = 1 << 20;
+
+/// About how long miners take to get their templates after a commit. What the commit has left waits for that.
+const PAUSE: Duration = Duration::from_millis(15);
+
+/// The wait between two slices of that, in which the mailbox is read.
+const GAP: Duration = Duration::from_millis(1);
 
 pub(crate) type Outcome = Result<usize, SubmitError>;
 
@@ -49,6 +57,8 @@ struct Work;
 pub(crate) struct DagActor {
     pub(crate) writer: Writer,
     pub(crate) queue: VecDeque<Job>,
+    /// The timer of the next slice.
+    pub(crate) settling: Option<SpawnHandle>,
     pub(crate) lifeline: Lifeline,
     pub(crate) stopwatch: Arc<Stopwatch>,
     /// Dropped last, to tell that the actor has let go of the store.
@@ -75,6 +85,9 @@ impl Handler<Job> for DagActor {
     type Result = ();
 
     fn handle(&mut self, job: Job, ctx: &mut Context<Self>) {
+        if let Some(timer) = self.settling.take() {
+            ctx.cancel_future(timer);
+        }
         if self.queue.is_empty() {
             ctx.notify(Work);
         }
@@ -100,6 +113,8 @@ impl Handler<Work> for DagActor {
                 actor.lifeline.fail(error);
             } else if !actor.queue.is_empty() {
                 ctx.notify(Work);
+            } else {
+                actor.settle_after(PAUSE, ctx);
             }
         }));
     }
@@ -129,7 +144,24 @@ impl DagActor {
         for (outcome, reply, _job) in added {
             drop(reply.send(outcome));
         }
-        self.stopwatch.time(Stage::Commit, || self.writer.finish_commit())?;
+        // Blocks may follow each other without a pause.
+        if self.writer.live().spare_layers() > SPARE_LAYERS / 2 {
+            self.finish_commit()?;
+        }
         change.map_or(Ok(()), |change| self.stopwatch.time(Stage::Upkeep, || change(&mut self.writer)))
+    }
+
+    /// Settles the spare layers slice by slice, until a job comes.
+    fn settle_after(&mut self, wait: Duration, ctx: &mut Context<Self>) {
+        let settle = |actor: &mut Self, ctx: &mut Context<Self>| match actor.finish_commit() {
+            Ok(()) => actor.settle_after(GAP, ctx),
+            Err(error) => actor.lifeline.fail(error),
+        };
+        let is_due = self.writer.live().spare_layers() > 0 && !self.lifeline.is_stopping();
+        self.settling = is_due.then(|| ctx.run_later(wait, settle));
+    }
+
+    fn finish_commit(&mut self) -> Result<()> {
+        self.stopwatch.time(Stage::Commit, || self.writer.finish_commit())
     }
 }

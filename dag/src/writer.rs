@@ -59,7 +59,7 @@ impl Writer {
         Ok(true)
     }
 
-    /// Does what a commit has left for later.
+    /// Does a little of what commits have left for later.
     pub(crate) fn finish_commit(&mut self) -> Result<()> {
         let previous = self.snapshots.borrow().clone();
         if let Some(snapshot) = self.live.settle_layers(&previous)? {

@@ -80,11 +80,13 @@ fn take_block(shared: &Shared, dag: &Snapshot, hash: &Hash) -> Result<(), StoreE
     if behind > SYNC_SECONDS.saturating_mul(shared.params.blocks_per_second().get()) && shared.pool.lock().is_idle() {
         return Ok(());
     }
-    match dag.summary(hash).and_then(|block| Ok((block.daa_score, dag.transactions(hash)?))) {
-        Ok((daa_score, body)) => {
-            let transactions: Vec<_> = body.into_iter().skip(1).map(|tx| (tx.id(), tx)).collect();
-            shared.change(|pool| pool.take_block(daa_score, &transactions));
-        }
+    let taken = dag.summary(hash).and_then(|block| {
+        dag.with_transactions(hash, |ids, transactions| {
+            shared.change(|pool| pool.take_block(block.daa_score, ids.iter().zip(transactions).skip(1)));
+        })
+    });
+    match taken {
+        Ok(()) => {}
         Err(QueryError::Store(error)) => return Err(error),
         // It has been pruned already.
         Err(_) => shared.change(|pool| pool.missed_blocks()),

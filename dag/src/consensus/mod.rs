@@ -6,6 +6,8 @@
 mod admit;
 mod pruning_point;
 mod selected_chain;
+#[cfg(test)]
+mod tests;
 mod virtual_block;
 mod virtual_parents;
 
@@ -24,7 +26,7 @@ use crate::graph::{BlockId, Level, Node, Rank, chain, reachability};
 use crate::ledger::{ChainState, Layers, Ledger, MAX_LAYERS, Recent, UtxoDiff, Verdicts};
 use crate::load::WriterCaches;
 use crate::pruning::Cut;
-use crate::store::tables::{Acceptances, ChainStates, Heads, LayerCount, PastPoints, Stages, Tips};
+use crate::store::tables::{Acceptances, ChainStates, Heads, PastPoints, Stages, Tips};
 use crate::store::{Database, Draft, Generation, OpenError, Result, View, record};
 use crate::{BlockStatus, Retention, Snapshot, Totals};
 
@@ -104,6 +106,8 @@ pub(crate) struct Consensus {
     pub(crate) last_change: Weak<VirtualChange>,
     /// The blocks that got their body since the last commit.
     added: Vec<Hash>,
+    /// Those of the last commit at the tip, which subscribers are about to ask for.
+    pub(crate) newest_bodies: Vec<(Hash, Arc<Body>)>,
     pub(crate) totals: Totals,
     rng: StdRng,
     pub(crate) environment: Environment,
@@ -146,6 +150,7 @@ impl Consensus {
             recent: Recent::new(options.scaled(32 << 20)),
             last_change: Weak::new(),
             added: Vec::new(),
+            newest_bodies: Vec::new(),
             totals: Totals::default(),
             rng: environment.runtime.rng(),
             environment: environment.clone(),
@@ -166,6 +171,7 @@ impl Consensus {
             let Some(next) = self.resolve_virtual(&virtual_block)? else {
                 return Ok(None);
             };
+            self.newest_bodies = if self.is_at_tip() { self.added_bodies()? } else { Vec::new() };
             self.added.clear();
             let before = std::mem::replace(&mut virtual_block, Arc::new(next));
             let stored_diff = self.write_utxos();
@@ -176,18 +182,23 @@ impl Consensus {
         Ok(Some((self.store(virtual_block)?, events)))
     }
 
-    /// Moves the layers that are over the usual number into the stored set, if there are any. No UTXO set changes.
+    /// Moves a slice of the spare layers into the stored set, if there are any. No UTXO set changes.
     ///
     /// At the tip a commit leaves this until its blocks are announced, as it takes longer than all the rest.
     pub(crate) fn settle_layers(&mut self, previous: &Snapshot) -> Result<Option<Snapshot>> {
-        if self.layers.diffs().len() <= MAX_LAYERS {
+        if self.spare_layers() == 0 {
             return Ok(None);
         }
-        self.layers.settle(MAX_LAYERS, &mut self.uncommitted_utxos);
+        self.layers.settle_slice(MAX_LAYERS, &mut self.uncommitted_utxos);
         self.write_utxos();
         let virtual_block =
             VirtualBlock { layers: self.layers.clone(), ..VirtualBlock::clone(previous.virtual_block()) };
         self.store(Arc::new(virtual_block)).map(Some)
+    }
+
+    /// How many layers wait to be [settled](Self::settle_layers).
+    pub(crate) fn spare_layers(&self) -> usize {
+        self.layers.diffs().len().saturating_sub(MAX_LAYERS)
     }
 
     /// Returns how the stored set changes.
@@ -195,6 +206,11 @@ impl Consensus {
         let diff = std::mem::take(&mut self.uncommitted_utxos);
         diff.changes().for_each(|(outpoint, change)| self.draft.put_utxo(outpoint, change.after()));
         diff
+    }
+
+    fn added_bodies(&self) -> Result<Vec<(Hash, Arc<Body>)>> {
+        let at_hand = |&hash| Ok(self.draft.id_of(&hash)?.and_then(|id| Some((hash, self.draft.cached_body(id)?))));
+        self.added.iter().map(at_hand).filter_map(Result::transpose).collect()
     }
 
     /// Whether blocks come one by one, and not as in a sync.
@@ -244,7 +260,7 @@ impl Consensus {
 
     fn store(&mut self, virtual_block: Arc<VirtualBlock>) -> Result<Snapshot> {
         self.draft.put::<Heads>(&(), &self.head);
-        self.draft.put::<LayerCount>(&(), &(self.layers.diffs().len() as u64));
+        self.layers.store(&mut self.draft);
         self.draft.commit()?;
         Snapshot::new(self, virtual_block)
     }

@@ -10,13 +10,10 @@ use crate::BlockStatus;
 use crate::error::ChainError;
 use crate::graph::reachability::{any_reaches, reaches};
 use crate::graph::{Node, Rank, chain, depth};
-use crate::ledger::{self, MAX_LAYERS, Outcome, Scripts, UtxoDiff};
+use crate::ledger::{self, MAX_LAYERS, Outcome, SPARE_LAYERS, Scripts, UtxoDiff};
 use crate::store::tables::{Acceptances, ChainStates, LaneForks, SpentEntries};
 use crate::store::{Result, StoreError, View};
 use crate::totals::count;
-
-/// How many layers one commit may leave to [`Consensus::settle_layers`].
-const SPARE_LAYERS: usize = 2;
 
 impl Consensus {
     /// Moves the ledger to the sink. Returns the other blocks that the virtual could merge, or
@@ -86,7 +83,7 @@ impl Consensus {
     fn move_ledger(&mut self, target: &Arc<Node>) -> Result<()> {
         let common = chain::common_block(&self.draft, &self.ledger_block, target)?;
         for block in chain::above(&self.draft, &self.ledger_block, common.height)?.iter().rev() {
-            if !self.layers.pop() {
+            if !self.layers.pop(&mut self.uncommitted_utxos) {
                 self.uncommitted_utxos.undo(&*self.diff_of(block)?);
             }
         }

@@ -96,6 +96,20 @@ impl UtxoDiff {
         self.changes.shrink_to(self.changes.len().saturating_mul(2));
     }
 
+    /// The number of outpoints at which the two sets differ.
+    pub(crate) fn len(&self) -> usize {
+        self.changes.len()
+    }
+
+    /// The changes at some of them.
+    pub(crate) fn part(&self, belongs: impl Fn(&Outpoint) -> bool) -> Self {
+        let picked = Vec::from_iter(self.changes().filter(|(outpoint, _)| belongs(outpoint)));
+        Self {
+            net_amount: picked.iter().map(|(_, change)| change.net_amount()).sum(),
+            changes: picked.into_iter().map(|(outpoint, change)| (*outpoint, change.clone())).collect(),
+        }
+    }
+
     /// All changes, in no fixed order.
     pub(crate) fn changes(&self) -> impl Iterator<Item = (&Outpoint, &Change)> {
         self.changes.iter()
@@ -125,6 +139,7 @@ impl UtxoDiff {
 
     /// Continues with a diff that starts at this one's later set.
     pub(crate) fn apply(&mut self, next: &Self) {
+        self.changes.reserve(next.len().saturating_sub(self.len()));
         self.apply_where(next, |_, _| true);
     }
 

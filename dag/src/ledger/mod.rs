@@ -25,7 +25,7 @@ pub(crate) use self::lane_import::LaneImport;
 pub(crate) use self::lane_list::lanes_after;
 pub(crate) use self::lane_proof::{prove, root_of};
 pub(crate) use self::lanes::{Fork, ForkRef, Lane, LaneTree};
-pub(crate) use self::layers::{Layers, MAX_LAYERS};
+pub(crate) use self::layers::{Layers, MAX_LAYERS, SPARE_LAYERS};
 pub(crate) use self::multiset::LastRemoval;
 pub(crate) use self::recent::Recent;
 pub use self::verdicts::ScriptCounts;

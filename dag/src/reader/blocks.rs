@@ -1,6 +1,6 @@
 //! Questions about single blocks.
 
-use ghostloom_types::{Block, Hash, Header, Transaction};
+use ghostloom_types::{Block, Hash, Header, Transaction, TransactionId};
 
 use super::{BlockSummary, QueryError, Snapshot};
 use crate::BlockStatus;
@@ -37,6 +37,20 @@ impl Snapshot {
     /// The transactions of a block.
     pub fn transactions(&self, hash: &Hash) -> Result<Vec<Transaction>, QueryError> {
         self.view().get::<Bodies>(&self.find(hash)?.0)?.ok_or(QueryError::NoBody(*hash))
+    }
+
+    /// Shows `read` the transactions of a block, after their ids. For the newest blocks that takes no read or hashing.
+    #[doc(hidden)]
+    pub fn with_transactions<T>(
+        &self,
+        hash: &Hash,
+        read: impl FnOnce(&[TransactionId], &[Transaction]) -> T,
+    ) -> Result<T, QueryError> {
+        if let Some((_, body)) = self.0.newest_bodies.iter().find(|(newest, _)| newest == hash) {
+            return Ok(read(&body.ids, &body.transactions));
+        }
+        let transactions = self.transactions(hash)?;
+        Ok(read(&Vec::from_iter(transactions.iter().map(Transaction::id)), &transactions))
     }
 
     /// A block whose body is held.

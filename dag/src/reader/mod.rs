@@ -27,6 +27,7 @@ pub use self::pending::{Funded, Funding, Pending};
 pub use self::transactions::{SettledTransaction, Span, Transfer};
 pub use self::verify::Verified;
 pub use self::walks::{ChainPath, Page};
+use crate::body::Body;
 use crate::consensus::{Consensus, Head, VirtualBlock};
 use crate::graph::{BlockId, Node};
 use crate::ledger::Verdicts;
@@ -50,6 +51,7 @@ struct Inner {
     pruning_point: Arc<Node>,
     state: DagState,
     verdicts: Arc<Verdicts>,
+    newest_bodies: Vec<(Hash, Arc<Body>)>,
     last_change: Weak<VirtualChange>,
     totals: Totals,
     caches: WriterCaches,
@@ -157,6 +159,7 @@ impl Snapshot {
             head: head.clone(),
             params: Arc::clone(&writer.params),
             verdicts: Arc::clone(&writer.verdicts),
+            newest_bodies: writer.newest_bodies.clone(),
             last_change: writer.last_change.clone(),
             totals: writer.totals,
             caches: writer.lookups(),

@@ -15,11 +15,16 @@ use super::{OpenError, StoreOptions};
 pub(super) type Step = fn(&StoreOptions) -> io::Result<()>;
 
 /// The first leads from format 1 to 2. A change to any table or codec adds one at the end, and none is ever removed.
-pub(super) const STEPS: &[Step] = &[allow_layers];
+pub(super) const STEPS: &[Step] = &[allow_layers, allow_slices];
 
 /// From format 2 on, the stored UTXO set may be below the sink. A folder that counts no layers is right as it is,
 /// and only has to be closed to the releases that would take any set for the sink's.
 fn allow_layers(_: &StoreOptions) -> io::Result<()> {
+    Ok(())
+}
+
+/// From format 3 on, a part of the lowest layer may be in the stored set. Again an older folder is right as it is.
+fn allow_slices(_: &StoreOptions) -> io::Result<()> {
     Ok(())
 }
 

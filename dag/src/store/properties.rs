@@ -48,7 +48,7 @@ proptest! {
             check::<Heads>, check::<Ids>, check::<Nodes>, check::<LateMergers>, check::<Statuses>, check::<Headers>,
             check::<Bodies>, check::<ChainStates>, check::<Acceptances>, check::<SpentEntries>, check::<LaneForks>,
             check::<Utxos>, check::<LastArrival>, check::<PastPoints>, check::<Offers>, check::<Stages>,
-            check::<FloorRow>,
+            check::<FloorRow>, check::<LayerMark>,
         ];
         for check in checks {
             check(&noise);

@@ -95,7 +95,7 @@ tables! {
     11 SpentEntries in Blocks: BlockId => Vec<UtxoEntry>;
     /// The branches of the lane tree, under the chain block that made them.
     12 LaneForks in Blocks: ForkRef => Fork;
-    /// The UTXO set of the chain block that is [`LayerCount`] blocks below the sink.
+    /// The UTXO set of the chain block that is [`LayerCount`] blocks below the sink, but see [`LayerMark`].
     13 Utxos in Utxos: Outpoint => UtxoEntry;
     /// The blocks after genesis in the order in which they got their bodies, from position 1.
     14 Arrivals in Graph: u64 => BlockId;
@@ -114,6 +114,8 @@ tables! {
     21 FloorRow in Graph: () => Floors;
     /// How many of the highest chain blocks have not been applied to [`Utxos`]. None, without this row.
     22 LayerCount in Graph: () => u64;
+    /// The lowest of those has been applied to the outpoints whose first byte is below this.
+    23 LayerMark in Graph: () => u16;
 }
 
 /// A key, written so that its bytes sort as its values do.

@@ -1,9 +1,17 @@
 //! Locators and listings.
 
-use ghostloom_dag::QueryError;
-use ghostloom_types::{Hash, Network};
+use ghostloom_dag::{QueryError, Submission};
+use ghostloom_types::{Block, Hash, Header, Network, Outpoint, Parents, Transaction};
 
-use crate::harness::Harness;
+use crate::harness::{Harness, TRUE, spend};
+
+async fn take_header(harness: &Harness, header: &Header) -> bool {
+    harness.dag.enqueue(vec![Submission::Header(header.clone())]).await.await.is_ok()
+}
+
+fn hashes(blocks: &[Block]) -> Vec<Hash> {
+    blocks.iter().map(|block| block.header.hash()).collect()
+}
 
 #[tokio::test]
 async fn locators_double_their_steps() {
@@ -47,4 +55,49 @@ async fn pages_list_every_block_once_and_after_its_parents() {
         low = page.reached;
     }
     assert_eq!(listed.len(), 1 + 24 + 33 + 1);
+}
+
+#[tokio::test]
+async fn a_page_of_headers_leaves_out_the_blocks_with_a_body() {
+    let (harness, source) = (Harness::new("a").await, Harness::new("b").await);
+    let (genesis, blocks) = (Network::Simnet.genesis().header.hash(), source.mine(6).await);
+    for block in &blocks {
+        assert!(take_header(&harness, &block.header).await);
+    }
+    for with_body in [0, 1, 4, 6] {
+        harness.take(&blocks[..with_body]).await;
+        let page = harness.dag.snapshot().headers_between(&genesis, &source.sink(), 12).unwrap();
+        assert_eq!((page.hashes, page.reached), (hashes(&blocks[with_body..]), source.sink()));
+    }
+}
+
+#[tokio::test]
+async fn a_page_of_headers_names_a_block_whose_body_was_invalid() {
+    let (harness, source) = (Harness::new("a").await, Harness::new("b").await);
+    let twice = spend(Outpoint::default(), 1, TRUE);
+    let bad = source.template(&[twice.clone(), twice]);
+    let bad_hash = bad.header.hash();
+    source.mine(1).await;
+    assert!(take_header(&harness, &bad.header).await);
+    // The child of a good block names the bad one instead, on as many levels as that has.
+    let child = source.template(&[]).header;
+    let genesis = Network::Simnet.genesis().header.hash();
+    let mut top = None;
+    for levels in 1..=32 {
+        let header = Header { parents: Parents::from_levels(vec![vec![bad_hash]; levels]).unwrap(), ..child.clone() };
+        top = top.or(take_header(&harness, &header).await.then(|| header.hash()));
+    }
+    harness.refusal(&bad).await;
+    let page = harness.dag.snapshot().headers_between(&genesis, &top.unwrap(), 12);
+    assert_eq!(page, Err(QueryError::Invalid(bad_hash)));
+}
+
+#[tokio::test]
+async fn the_newest_block_and_an_older_one_show_their_transactions_with_ids() {
+    let harness = Harness::new("a").await;
+    for block in harness.mine(2).await {
+        let shown =
+            harness.dag.snapshot().with_transactions(&block.header.hash(), |ids, all| (ids.to_vec(), all.to_vec()));
+        assert_eq!(shown, Ok((block.transactions.iter().map(Transaction::id).collect(), block.transactions)));
+    }
 }

@@ -29,7 +29,11 @@ impl Pool {
     /// Takes in the transactions of a block, whether or not they will ever be accepted.
     ///
     /// They do not return after a reorganisation: the new chain merges the blocks of the old.
-    pub(crate) fn take_block(&mut self, daa_score: u64, transactions: &[(TransactionId, Transaction)]) {
+    pub(crate) fn take_block<'a>(
+        &mut self,
+        daa_score: u64,
+        transactions: impl IntoIterator<Item = (&'a TransactionId, &'a Transaction)>,
+    ) {
         self.news += 1;
         for (id, tx) in transactions {
             self.unlink(id);

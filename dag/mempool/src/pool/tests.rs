@@ -83,7 +83,7 @@ impl Bench {
     }
 
     fn mine(&mut self, id: TransactionId) {
-        self.pool.take_block(self.pool.daa_score, &[(id, Transaction::clone(self.made[&id].transaction()))]);
+        self.pool.take_block(self.pool.daa_score, [(&id, &**self.made[&id].transaction())]);
     }
 
     fn review(&mut self, finding: Finding) -> Vec<TransactionId> {
@@ -161,7 +161,7 @@ async fn what_changed_during_the_checks_is_noticed_at_insertion() {
     });
     let by = bench.pay(0, 101, Low).unwrap();
     bench.pay(1, 101, Low).unwrap();
-    bench.pool.take_block(0, &[]);
+    bench.pool.take_block(0, []);
 
     let id = child.1.id();
     assert_eq!(bench.pool.insert(rival.1, &rival.0), Err(Rejection::DoubleSpend { outpoint: coin, by }));
