@@ -27,6 +27,12 @@ impl Events {
         Self { batches, current: Batch::default(), taken: 0 }
     }
 
+    /// How many commits wait behind the one that is being read.
+    #[doc(hidden)]
+    pub fn backlog(&self) -> usize {
+        self.batches.len()
+    }
+
     /// The next event, or `None` once the DAG has stopped. Dropping the future loses nothing.
     pub async fn next(&mut self) -> Option<Event> {
         loop {

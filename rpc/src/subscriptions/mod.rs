@@ -15,7 +15,7 @@ use futures::FutureExt;
 use ghostloom_rpc_api::Method;
 use ghostloom_rpc_api::proto::{self, NotifyCommand, RequestPayload, ResponsePayload};
 use ghostloom_runtime::Pace;
-use parking_lot::Mutex;
+use parking_lot::{Mutex, RwLock};
 use tokio::sync::{OwnedSemaphorePermit, Semaphore, mpsc};
 use tokio_util::sync::CancellationToken;
 
@@ -33,8 +33,9 @@ const LEAST_BYTES: u32 = QUEUE_BYTES >> 14;
 
 type Queued = (Arc<ResponsePayload>, OwnedSemaphorePermit);
 
+/// Deliveries share the lock, so that a miner's does not wait while another's is worked out.
 #[derive(Default)]
-pub(crate) struct Subscribers(Mutex<Registry>);
+pub(crate) struct Subscribers(RwLock<Registry>);
 
 #[derive(Default)]
 struct Registry {
@@ -67,7 +68,7 @@ impl Service {
     pub(crate) fn client(self: &Arc<Self>, grant: Grant) -> (Client, Notifications) {
         let ((sender, queue), cut_off) = (mpsc::unbounded_channel(), CancellationToken::new());
         let room = Arc::new(Semaphore::new(QUEUE_BYTES as usize));
-        let mut registry = self.subscribers.0.lock();
+        let mut registry = self.subscribers.0.write();
         let serial = registry.next_serial;
         registry.next_serial += 1;
         registry
@@ -80,7 +81,7 @@ impl Service {
 impl Subscribers {
     /// What waits for all clients together, as it is charged to their queues.
     pub(crate) fn unread_bytes(&self) -> usize {
-        self.0.lock().connections.values().map(|it| QUEUE_BYTES as usize - it.room.available_permits()).sum()
+        self.0.read().connections.values().map(|it| QUEUE_BYTES as usize - it.room.available_permits()).sum()
     }
 }
 
@@ -143,7 +144,7 @@ impl Client {
     }
 
     fn change<T>(&self, change: impl FnOnce(&mut Scopes) -> T) -> Result<T> {
-        let mut registry = self.service.subscribers.0.lock();
+        let mut registry = self.service.subscribers.0.write();
         registry
             .connections
             .get_mut(&self.serial)
@@ -157,7 +158,7 @@ impl Client {
         if !start {
             return self.change(|scopes| scopes.utxos.stop(&scripts));
         }
-        let mut registry = self.service.subscribers.0.lock();
+        let mut registry = self.service.subscribers.0.write();
         let tracked: usize = registry.connections.values().map(|subscriber| subscriber.scopes.utxos.tracked()).sum();
         let room = self.service.options.max_tracked_addresses.saturating_sub(tracked);
         let scope = &mut registry.connections.get_mut(&self.serial).ok_or(RpcError::CutOff)?.scopes.utxos;
@@ -167,7 +168,7 @@ impl Client {
 
 impl Drop for Client {
     fn drop(&mut self) {
-        self.service.subscribers.0.lock().connections.remove(&self.serial);
+        self.service.subscribers.0.write().connections.remove(&self.serial);
     }
 }
 
@@ -185,11 +186,11 @@ impl Notifications {
 
 impl Subscribers {
     fn any(&self, wants: impl Fn(&Scopes) -> bool) -> bool {
-        self.0.lock().connections.values().any(|subscriber| wants(&subscriber.scopes))
+        self.0.read().connections.values().any(|subscriber| wants(&subscriber.scopes))
     }
 
     fn count(&self, wants: impl Fn(&Scopes) -> bool) -> usize {
-        self.0.lock().connections.values().filter(|subscriber| wants(&subscriber.scopes)).count()
+        self.0.read().connections.values().filter(|subscriber| wants(&subscriber.scopes)).count()
     }
 
     /// Queues for each subscriber what `pick` gives for it, and cuts off those that have no room.
@@ -203,7 +204,9 @@ impl Subscribers {
     }
 
     fn cut_off_unless(&self, stays: impl Fn(&Subscriber) -> bool) {
-        for (_, subscriber) in self.0.lock().connections.extract_if(.., |_, subscriber| !stays(subscriber)) {
+        let leaves = |(serial, subscriber): (&u64, _)| (!stays(subscriber)).then_some(*serial);
+        let leaving: Vec<_> = self.0.read().connections.iter().filter_map(leaves).collect();
+        for subscriber in leaving.iter().filter_map(|serial| self.0.write().connections.remove(serial)) {
             tracing::warn!("cut off an RPC subscriber that could not be kept up to date");
             subscriber.cut_off.cancel();
         }
@@ -223,7 +226,7 @@ mod tests {
         let (subscribers, (queue, _unread)) = (Subscribers::default(), mpsc::unbounded_channel());
         let (room, cut_off) = (Arc::new(Semaphore::new(QUEUE_BYTES as usize)), CancellationToken::new());
         let subscriber = Subscriber { scopes: Scopes::default(), queue, room, cut_off: cut_off.clone() };
-        subscribers.0.lock().connections.insert(0, subscriber);
+        subscribers.0.write().connections.insert(0, subscriber);
         let tiny = Arc::new(ResponsePayload::NewBlockTemplateNotification(Default::default()));
         for number in 1..=16_385 {
             subscribers.deliver(|_| Some(Arc::clone(&tiny)));

@@ -15,6 +15,9 @@ use crate::service::{Result, RpcError, chain, texts, utxos, verbose};
 /// For up to this many subscribers, it is cheaper to pick their entries than to work out the whole diff.
 const FEW_FOLLOWERS: usize = 4;
 
+/// While fewer commits than this wait, notifications give way to blocks and templates. Beyond it they must keep up.
+const PATIENT_BACKLOG: usize = 4;
+
 impl Service {
     /// Sends notifications until the DAG stops. It must run for subscriptions to work.
     pub fn notify_subscribers(self: Arc<Self>) -> impl Future<Output = ()> + Send + use<> {
@@ -36,6 +39,8 @@ impl Service {
 
     fn notify_others(self: Arc<Self>) -> impl Future<Output = ()> + Send + use<> {
         let mut events = self.node.dag.subscribe();
+        // Without this thread, only speed is lost.
+        let background = self.node.runtime.background_workers("notifier", Some(1)).ok();
         async move {
             while let Some(event) = events.next().await {
                 if !matches!(event, Event::BlockAdded(_)) {
@@ -44,7 +49,11 @@ impl Service {
                 // Only the notifications that can be costly need the disk.
                 let outcome = if self.subscribers.any(Scopes::needs_every_event) {
                     let service = Arc::clone(&self);
-                    self.node.runtime.blocking(move || service.publish(&event)).await
+                    let publish = move || service.publish(&event);
+                    match background.as_ref().filter(|_| events.backlog() < PATIENT_BACKLOG) {
+                        Some(background) => background.spawn(publish).await,
+                        None => self.node.runtime.blocking(publish).await,
+                    }
                 } else {
                     self.publish(&event)
                 };
