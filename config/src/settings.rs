@@ -341,7 +341,7 @@ impl StoreSettings {
     #[doc(hidden)]
     #[expect(clippy::cast_possible_truncation, clippy::cast_sign_loss, reason = "the cast saturates, as it should")]
     pub fn memory_budget_bytes(&self) -> u64 {
-        let scaled = |bytes: u32| (f64::from(bytes) * self.ram_scale) as u64;
+        let scaled = |bytes: u32| (f64::from(bytes) * self.ram_scale).round() as u64;
         let block_cache = self.cache_bytes.map_or(scaled(BLOCK_CACHE_BYTES), |bytes| bytes as u64);
         FIXED_BYTES.saturating_add(scaled(SCALED_BYTES - BLOCK_CACHE_BYTES)).saturating_add(block_cache)
     }
