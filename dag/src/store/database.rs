@@ -186,8 +186,6 @@ fn column_options(column: Column, settings: &StoreOptions, caches: &BlockCaches)
             table.set_block_size(32 * 1024);
             // The tables' ranges overlap in every file, and a miss would unpack a whole body.
             table.set_bloom_filter(10.0, false);
-            // For the same reason each compaction rewrites all of the base level.
-            options.set_level_zero_file_num_compaction_trigger(8);
         }
         Column::Hashes | Column::Utxos => {
             table.set_bloom_filter(10.0, false);

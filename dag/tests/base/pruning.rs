@@ -184,13 +184,13 @@ fn data_bytes(path: &Path) -> u64 {
 }
 
 #[tokio::test(flavor = "local", start_paused = true)]
-async fn the_folder_levels_off_over_twenty_pruning_periods() {
+async fn the_folder_levels_off_over_ten_pruning_periods() {
     const PAYLOAD_BYTES: usize = 20_000;
-    // Each period is flushed to a file of its own, and RocksDB drops deleted rows once it has eight.
-    const MAX_BYTES: u64 = (PRUNING_DEPTH + 9 * PERIOD) * PAYLOAD_BYTES as u64;
+    // Each period is flushed to a file of its own, and RocksDB drops deleted rows once it has four.
+    const MAX_BYTES: u64 = (PRUNING_DEPTH + 5 * PERIOD) * PAYLOAD_BYTES as u64;
     let (node, mut rng) = (Node::new().await, StdRng::seed_from_u64(1));
     let mut coins = VecDeque::new();
-    for score in 1..=PRUNING_DEPTH + 21 * PERIOD {
+    for score in 1..=PRUNING_DEPTH + 11 * PERIOD {
         let mut block = node.template("", 1_700_000_000_000 + 100 * score);
         if score > 1 {
             coins.push_back(Outpoint { transaction_id: block.transactions[0].id(), index: 0 });
@@ -212,6 +212,6 @@ async fn the_folder_levels_off_over_twenty_pruning_periods() {
             }
         }
     }
-    assert_eq!(node.state().pruning_point.blue_score, 21 * PERIOD);
+    assert_eq!(node.state().pruning_point.blue_score, 11 * PERIOD);
     assert!(data_bytes(node.folder.path.path()) > PRUNING_DEPTH * PAYLOAD_BYTES as u64);
 }
