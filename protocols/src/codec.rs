@@ -70,7 +70,10 @@ impl<T: prost::Message + Default> Encodes<T> for Protobuf {
 
 /// What the derive's output calls.
 pub mod derived {
-    use alloy_rlp::{Encodable, Header};
+    use std::any::Any;
+
+    use alloy_rlp::{Decodable, Encodable, Header};
+    use bytes::Bytes;
 
     use crate::SessionError;
 
@@ -86,6 +89,19 @@ pub mod derived {
     pub fn open_list(mut body: &[u8]) -> Result<&[u8], SessionError> {
         let fields = Header::decode_bytes(&mut body, true)?;
         expect_end(body).map(|()| fields)
+    }
+
+    /// Takes the next of the `fields` of a `body`.
+    ///
+    /// `Bytes` that are most of the body share its memory. Fewer are copied, so that keeping them does not keep it all.
+    pub fn read_field<T: Decodable + 'static>(body: &Bytes, fields: &mut &[u8]) -> alloy_rlp::Result<T> {
+        let mut field = None::<T>;
+        if let Some(field) = (&mut field as &mut dyn Any).downcast_mut::<Option<Bytes>>() {
+            let bytes = Header::decode_bytes(fields, false)?;
+            let is_most = bytes.len() > body.len() / 2;
+            *field = Some(if is_most { body.slice_ref(bytes) } else { Bytes::copy_from_slice(bytes) });
+        }
+        field.map_or_else(|| T::decode(fields), Ok)
     }
 
     /// Refuses bytes that no field accounts for.

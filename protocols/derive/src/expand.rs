@@ -97,7 +97,7 @@ fn decoder(Message { ident, fields, .. }: &Message, codec: Option<&Type>, root: 
         }
         None => quote! {
             let fields = &mut #root::derived::open_list(&body)?;
-            let message = Self::#ident { #(#members: <#types as #root::alloy_rlp::Decodable>::decode(fields)?),* };
+            let message = Self::#ident { #(#members: #root::derived::read_field::<#types>(&body, fields)?),* };
             #root::derived::expect_end(fields).map(|()| message)
         },
     }

@@ -1,6 +1,6 @@
 //! What the derive makes of an enum.
 
-use ghostloom_protocols::{Protobuf, Spec};
+use ghostloom_protocols::{Bytes, Protobuf, Spec};
 use proptest::prelude::*;
 use serde_json::json;
 
@@ -42,6 +42,21 @@ fn a_body_with_too_little_or_too_much_is_refused() {
         assert!(Shop::decode(0, body.into()).is_err(), "{body:?}");
     }
     assert!(Shop::decode(4, vec![0xc0].into()).is_err() && Heights::decode(0, "x".into()).is_err());
+}
+
+#[test]
+fn bytes_share_the_memory_of_a_body_only_if_they_are_most_of_it() {
+    #[derive(Spec)]
+    #[spec(name = "files", version = 1, max_bytes = 2000)]
+    enum Files {
+        Found { tag: Bytes, contents: Bytes },
+    }
+    let mut body = Vec::new();
+    Files::encode(&Files::Found { tag: vec![1; 32].into(), contents: vec![2; 1000].into() }, &mut body);
+    let body = Bytes::from(body);
+    let Files::Found { tag, contents } = Files::decode(0, body.clone()).unwrap();
+    assert_eq!((&tag[..], &contents[..]), (&[1; 32][..], &[2; 1000][..]));
+    assert_eq!([tag, contents].map(|field| body.as_ptr_range().contains(&field.as_ptr())), [false, true]);
 }
 
 proptest! {
