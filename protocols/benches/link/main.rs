@@ -1,6 +1,7 @@
 //! The native link beside a bare libp2p stream, on loopback: `cargo bench -p ghostloom-protocols`.
 //!
-//! Each end has one thread. The contenders take turns, so that a busy machine slows them alike.
+//! Each end has one thread. The contenders take turns, and each round begins with another, so that a busy machine
+//! slows them alike.
 
 mod bare;
 mod idle;
@@ -10,7 +11,7 @@ use std::time::Duration;
 
 use ghostloom_protocols::SessionError;
 
-const ROUNDS: usize = 21;
+const ROUNDS: usize = 63;
 
 /// What one end sends to the other, which answers once it has all of it.
 #[derive(Clone, Copy)]
@@ -26,8 +27,13 @@ async fn main() -> Result<(), SessionError> {
     }
     for load in [Load { messages: 2048, bytes: 64 << 10 }, Load { messages: 100_000, bytes: 256 }] {
         let mut rounds = Vec::new();
-        for _ in 0..ROUNDS {
-            rounds.push([bare::send(load).await?, native::send(load, false).await?, native::send(load, true).await?]);
+        for round in 0..ROUNDS {
+            let mut times = [Duration::ZERO; 3];
+            for column in (round..round + 3).map(|turn| turn % 3) {
+                times[column] =
+                    if column == 0 { bare::send(load).await? } else { native::send(load, column == 2).await? };
+            }
+            rounds.push(times);
         }
         let median = |of: &dyn Fn(&[Duration; 3]) -> f64| {
             let mut values = Vec::from_iter(rounds.iter().map(of));
