@@ -1,5 +1,6 @@
 //! The domain-separated hash functions. Each use of a hash has a key of its own.
 
+use std::io::Write;
 use std::sync::OnceLock;
 
 use blake2::Blake2bVarCore;
@@ -140,6 +141,13 @@ pub enum Blake3 {
 impl Blake3 {
     /// Hashes the concatenation of `parts`.
     pub fn digest(self, parts: &[&[u8]]) -> Hash {
+        // A hasher has nearly 2 kB of state, and setting that up takes longer than hashing one block.
+        let mut block = [0; blake3::BLOCK_LEN];
+        let mut room = block.as_mut_slice();
+        if parts.iter().all(|part| room.write_all(part).is_ok()) {
+            let len = blake3::BLOCK_LEN - room.len();
+            return Hash::from_bytes(blake3::keyed_hash(&self.key(), &block[..len]).into());
+        }
         let mut hasher = self.hasher();
         for part in parts {
             hasher.update(part);
@@ -148,6 +156,10 @@ impl Blake3 {
     }
 
     pub(crate) fn hasher(self) -> blake3::Hasher {
+        blake3::Hasher::new_keyed(&self.key())
+    }
+
+    fn key(self) -> [u8; blake3::KEY_LEN] {
         let domain = match self {
             Self::PayloadDigest => "PayloadDigest",
             Self::TransactionRest => "TransactionRest",
@@ -165,7 +177,7 @@ impl Blake3 {
         };
         let mut key = [0; 32];
         key[..domain.len()].copy_from_slice(domain.as_bytes());
-        blake3::Hasher::new_keyed(&key)
+        key
     }
 }
 
@@ -212,6 +224,13 @@ mod tests {
             let parts = &parts.each_ref().map(Vec::as_slice)[..used];
             let fresh = blake2b_simd::Params::new().hash_length(32).key(b"PersonalMessageSigningHash").hash(&parts.concat());
             assert_eq!(Blake2b::PersonalMessageSigning.digest(parts).as_ref(), fresh.as_bytes());
+        }
+
+        #[test]
+        fn parts_hash_as_their_concatenation_on_both_sides_of_a_block(lengths in [30..36_usize, 0..3, 28..36]) {
+            let parts = lengths.map(|len| Vec::from_iter((1..=u8::MAX).take(len)));
+            let whole = Blake3::SeqLaneTip.hasher().update(&parts.concat()).finalize();
+            assert_eq!(Blake3::SeqLaneTip.digest(&parts.each_ref().map(Vec::as_slice)).as_ref(), whole.as_bytes());
         }
     }
 

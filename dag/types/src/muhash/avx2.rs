@@ -104,11 +104,14 @@ macro_rules! karatsuba {
             else {
                 unreachable!("each has two halves")
             };
-            let sum = |x: &[Digit; $half], y: &[Digit; $half]| std::array::from_fn(|at| _mm256_add_epi64(x[at], y[at]));
-            let mut middle = [_mm256_setzero_si256(); 2 * $half];
+            let (mut a_sum, mut b_sum, mut middle) = (*a_low, *b_low, [_mm256_setzero_si256(); 2 * $half]);
+            for at in 0..$half {
+                a_sum[at] = _mm256_add_epi64(a_low[at], a_high[at]);
+                b_sum[at] = _mm256_add_epi64(b_low[at], b_high[at]);
+            }
             $of_halves(a_low, b_low, low);
             $of_halves(a_high, b_high, high);
-            $of_halves(&sum(a_low, a_high), &sum(b_low, b_high), &mut middle);
+            $of_halves(&a_sum, &b_sum, &mut middle);
             for at in 0..$half {
                 let shared = _mm256_sub_epi64(low[$half + at], high[at]);
                 low[$half + at] = _mm256_add_epi64(_mm256_sub_epi64(middle[at], low[at]), shared);
