@@ -1,9 +1,9 @@
 //! The net difference between two UTXO sets.
 
-use std::collections::hash_map::Entry;
-
-use foldhash::HashMap;
+use foldhash::fast::RandomState;
 use ghostloom_types::{Outpoint, ScriptPublicKey, Transaction, TransactionId, UtxoEntry};
+use indexmap::IndexMap;
+use indexmap::map::Entry;
 
 /// What tells one UTXO set from an earlier one.
 ///
@@ -11,7 +11,8 @@ use ghostloom_types::{Outpoint, ScriptPublicKey, Transaction, TransactionId, Utx
 /// Removals apply first.
 #[derive(Debug, Clone, Default)]
 pub struct UtxoDiff {
-    changes: HashMap<Outpoint, Change>,
+    /// Entries are large. Side by side they are written and read in order, and touch half the memory of a hash table's.
+    changes: IndexMap<Outpoint, Change, RandomState>,
     net_amount: i128,
 }
 
@@ -167,7 +168,7 @@ impl UtxoDiff {
         match self.changes.entry(outpoint) {
             Entry::Occupied(mut earlier) => match Change::between(earlier.get().before(), change.after()) {
                 Some(both) => *earlier.get_mut() = both,
-                None => drop(earlier.remove()),
+                None => drop(earlier.swap_remove()),
             },
             Entry::Vacant(slot) => drop(slot.insert(change)),
         }
