@@ -57,8 +57,8 @@ struct Work;
 pub(crate) struct DagActor {
     pub(crate) writer: Writer,
     pub(crate) queue: VecDeque<Job>,
-    /// The timer of the next slice.
-    pub(crate) settling: Option<SpawnHandle>,
+    /// The timer of the work for idle times.
+    pub(crate) next_slice: Option<SpawnHandle>,
     pub(crate) lifeline: Lifeline,
     pub(crate) stopwatch: Arc<Stopwatch>,
     /// Dropped last, to tell that the actor has let go of the store.
@@ -85,7 +85,7 @@ impl Handler<Job> for DagActor {
     type Result = ();
 
     fn handle(&mut self, job: Job, ctx: &mut Context<Self>) {
-        if let Some(timer) = self.settling.take() {
+        if let Some(timer) = self.next_slice.take() {
             ctx.cancel_future(timer);
         }
         if self.queue.is_empty() {
@@ -114,7 +114,7 @@ impl Handler<Work> for DagActor {
             } else if !actor.queue.is_empty() {
                 ctx.notify(Work);
             } else {
-                actor.settle_after(PAUSE, ctx);
+                actor.use_idle_time(PAUSE, ctx);
             }
         }));
     }
@@ -151,14 +151,17 @@ impl DagActor {
         change.map_or(Ok(()), |change| self.stopwatch.time(Stage::Upkeep, || change(&mut self.writer)))
     }
 
-    /// Settles the spare layers slice by slice, until a job comes.
-    fn settle_after(&mut self, wait: Duration, ctx: &mut Context<Self>) {
-        let settle = |actor: &mut Self, ctx: &mut Context<Self>| match actor.finish_commit() {
-            Ok(()) => actor.settle_after(GAP, ctx),
-            Err(error) => actor.lifeline.fail(error),
+    /// Prepares for the next blocks and then settles the spare layers, slice by slice, until a job comes.
+    fn use_idle_time(&mut self, wait: Duration, ctx: &mut Context<Self>) {
+        let slice = |actor: &mut Self, ctx: &mut Context<Self>| {
+            let has_foreseen = actor.stopwatch.time(Stage::Commit, || actor.writer.live().foresee());
+            match if has_foreseen { Ok(()) } else { actor.finish_commit() } {
+                Ok(()) => actor.use_idle_time(GAP, ctx),
+                Err(error) => actor.lifeline.fail(error),
+            }
         };
-        let is_due = self.writer.live().spare_layers() > 0 && !self.lifeline.is_stopping();
-        self.settling = is_due.then(|| ctx.run_later(wait, settle));
+        let is_due = self.writer.live().has_idle_work() && !self.lifeline.is_stopping();
+        self.next_slice = is_due.then(|| ctx.run_later(wait, slice));
     }
 
     fn finish_commit(&mut self) -> Result<()> {

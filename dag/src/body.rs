@@ -38,6 +38,12 @@ impl Body {
         parts.map(|(((transaction, id), hash), index)| BodyEntry { index, transaction, id, hash })
     }
 
+    /// The transactions at these positions, which must rise.
+    pub(crate) fn entries_at<'a>(&'a self, positions: &'a [u32]) -> impl Iterator<Item = BodyEntry<'a>> {
+        let mut positions = positions.iter().peekable();
+        self.entries().filter(move |entry| positions.next_if_eq(&&entry.index).is_some())
+    }
+
     pub(crate) fn coinbase_payload(&self) -> &[u8] {
         self.transactions.first().map_or(&[], |coinbase| &coinbase.payload)
     }

@@ -72,7 +72,7 @@ impl Dag {
             environment,
         };
         let (lifeline, stopwatch) = (dag.environment.lifeline.clone(), Arc::clone(&dag.stopwatch));
-        let actor = DagActor { writer, queue: VecDeque::new(), settling: None, lifeline, stopwatch, _tripwire };
+        let actor = DagActor { writer, queue: VecDeque::new(), next_slice: None, lifeline, stopwatch, _tripwire };
         if !options.is_inspected {
             context.spawn(pruning::run(dag.clone()).into_actor(&actor));
         }

@@ -21,7 +21,7 @@ pub struct Load {
     pub caches: WriterCaches,
 }
 
-pub(crate) type WriterCaches = [(&'static str, Lookups); 8];
+pub(crate) type WriterCaches = [(&'static str, Lookups); 9];
 
 /// How often a cache had the answer.
 #[doc(hidden)]

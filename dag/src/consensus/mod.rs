@@ -23,7 +23,7 @@ use crate::body::Body;
 use crate::events::{Event, VirtualChange};
 use crate::graph::window::Windows;
 use crate::graph::{BlockId, Level, Node, Rank, chain, reachability};
-use crate::ledger::{ChainState, Layers, Ledger, MAX_LAYERS, Recent, UtxoDiff, Verdicts};
+use crate::ledger::{ChainState, Foresight, Layers, Ledger, MAX_LAYERS, Recent, UtxoDiff, Verdicts};
 use crate::load::WriterCaches;
 use crate::pruning::Cut;
 use crate::store::tables::{Acceptances, ChainStates, Heads, PastPoints, Stages, Tips};
@@ -103,6 +103,7 @@ pub(crate) struct Consensus {
     layers: Layers,
     pub(crate) verdicts: Arc<Verdicts>,
     recent: Recent,
+    foresight: Foresight,
     pub(crate) last_change: Weak<VirtualChange>,
     /// The blocks that got their body since the last commit.
     added: Vec<Hash>,
@@ -148,6 +149,7 @@ impl Consensus {
             uncommitted_utxos: UtxoDiff::default(),
             verdicts: Arc::new(Verdicts::new(options.scaled(114_000))),
             recent: Recent::new(options.scaled(32 << 20)),
+            foresight: Foresight::default(),
             last_change: Weak::new(),
             added: Vec::new(),
             newest_bodies: Vec::new(),
@@ -201,6 +203,18 @@ impl Consensus {
         self.layers.diffs().len().saturating_sub(MAX_LAYERS)
     }
 
+    /// Whether there is anything to [foresee](Self::foresee) or to [settle](Self::settle_layers).
+    pub(crate) fn has_idle_work(&self) -> bool {
+        self.foresight.has_work() || self.spare_layers() > 0
+    }
+
+    /// Does a slice of what the next virtual blocks are likely to need. False if there is nothing left.
+    pub(crate) fn foresee(&mut self) -> bool {
+        let had_work = self.foresight.has_work();
+        self.foresight.work(&self.draft);
+        had_work
+    }
+
     /// Returns how the stored set changes.
     fn write_utxos(&mut self) -> UtxoDiff {
         let diff = std::mem::take(&mut self.uncommitted_utxos);
@@ -248,7 +262,8 @@ impl Consensus {
     pub(crate) fn lookups(&self) -> WriterCaches {
         let [ids, nodes, headers, statuses, bodies, utxos] = self.draft.lookups();
         let (windows, mergesets) = (("windows", self.windows.lookups()), ("mergesets", self.recent.lookups.get()));
-        [ids, nodes, headers, statuses, bodies, utxos, windows, mergesets]
+        let foresight = ("foresight", self.foresight.lookups.get());
+        [ids, nodes, headers, statuses, bodies, utxos, windows, mergesets, foresight]
     }
 
     /// Commits, with the virtual block over the stored parents.
@@ -286,6 +301,7 @@ impl Consensus {
             layers: &self.layers,
             verdicts: &self.verdicts,
             recent: &mut self.recent,
+            foresight: &self.foresight,
             params: &self.params,
             workers: self.environment.runtime.workers(),
         }

@@ -1,4 +1,4 @@
-//! A layer that is partly in the store. The writer is driven by hand, since its actor would finish the layer at once.
+//! The work for idle times, at each of its steps. The writer is driven by hand, since its actor would finish it at once.
 
 use std::path::Path;
 use std::sync::Arc;
@@ -37,10 +37,15 @@ impl Node {
         assert!(self.0.commit().unwrap());
     }
 
-    fn mine(&mut self, transactions: Vec<Transaction>) -> Block {
+    fn block(&self, transactions: Vec<Transaction>) -> Block {
         let mut block = self.snapshot().template(anyone(), Vec::new(), NOW_MS).unwrap();
         block.transactions.extend(transactions);
         block.update_merkle_root();
+        block
+    }
+
+    fn mine(&mut self, transactions: Vec<Transaction>) -> Block {
+        let block = self.block(transactions);
         self.take(&block);
         assert_eq!(self.snapshot().state().sink.hash, block.header.hash());
         block
@@ -110,4 +115,27 @@ async fn the_utxo_set_is_whole_after_any_slice_with_a_kill_and_a_deep_reorganisa
     }
     assert!(lengths[0] > 3000 && lengths[4] == 1, "{lengths:?}");
     assert!(lengths.array_windows().all(|[before, after]| (500..1300).contains(&(before - after))), "{lengths:?}");
+}
+
+#[tokio::test]
+async fn foresight_changes_no_commitment_when_siblings_take_each_others_payments() {
+    let folders = [(); 2].map(|()| tempfile::tempdir().unwrap());
+    let [mut plain, mut foreseeing] = folders.each_ref().map(|folder| Node::open(folder.path()));
+    let mut chain = Vec::from_iter((0..4).map(|_| plain.mine(Vec::new())));
+    let coins = split(&chain[1].transactions[0], 0, PAYMENTS);
+    chain.extend([plain.mine(vec![coins.clone()]), plain.mine(Vec::new())]);
+    chain.iter().for_each(|block| foreseeing.take(block));
+    // Each shares five coins with the next, so what a body has accepted depends on which siblings come before it.
+    let sibling = |n: u32| plain.block((0..30).map(|at| split(&coins, n * 25 + at, n + 1)).collect());
+    for (n, block) in Vec::from_iter((0..9).map(sibling)).iter().enumerate() {
+        // The last three are a burst.
+        while n <= 6 && foreseeing.0.live().foresee() {}
+        plain.take(block);
+        foreseeing.take(block);
+        let commitment = |node: &Node| node.block(Vec::new()).header.utxo_commitment;
+        assert_eq!(commitment(&foreseeing), commitment(&plain), "{n}");
+    }
+    let [without, with] = [plain, foreseeing].map(|mut node| node.0.live().foresight.lookups.get());
+    // Of the 45, nine are new bodies. The other misses have lost payments to a sibling since they were foreseen.
+    assert_eq!([without, with].map(|lookups| (lookups.hits, lookups.misses)), [(0, 45), (20, 25)]);
 }

@@ -111,6 +111,8 @@ impl Consensus {
     /// Completes the virtual block. The ledger must be at the sink.
     pub(super) fn build_virtual(&mut self, node: Node) -> Result<VirtualBlock> {
         let outcome = ledger::accept(&mut self.ledger(), &node)?;
+        let lasting: &[_] = if self.is_at_tip() { &outcome.accepted.blocks } else { &[] };
+        self.foresight.expect(lasting, node.daa_score);
         let (view, params, pruning_point) = (&self.draft, &*self.params, self.pruning_point()?);
         let timing = self.windows.timing(view, &node)?;
         let lists = levels::expected_lists(view, params, &view.nodes(node.parents.iter().copied())?, pruning_point.id)?;

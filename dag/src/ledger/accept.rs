@@ -130,10 +130,11 @@ pub(crate) fn replay(
 fn take_transactions(ledger: &Ledger<'_>, block: &Node, multiset: &MuHashState) -> Result<Accepted> {
     let (done, changes) = mpsc::channel();
     let accepted = ledger.workers.scope(|scope| {
-        take_in_order(ledger, block, |part| {
-            let (is_large, done) = (part.is_worth_a_worker(), done.clone());
+        take_in_order(ledger, block, |part, is_last| {
+            // After the last, this thread would only wait.
+            let (is_for_worker, done) = (!is_last && part.is_worth_a_worker(), done.clone());
             let job = move || _ = done.send(part.change());
-            if is_large { scope.spawn(job) } else { job() }
+            if is_for_worker { scope.spawn(job) } else { job() }
         })
     })?;
     let mut total = MuHash::default();
@@ -142,7 +143,7 @@ fn take_transactions(ledger: &Ledger<'_>, block: &Node, multiset: &MuHashState) 
 }
 
 /// Leaves the multiset to the caller. A transaction that does not fit is skipped and harms nobody.
-fn take_in_order(ledger: &Ledger<'_>, block: &Node, on_part: impl Fn(Part)) -> Result<Accepted> {
+fn take_in_order(ledger: &Ledger<'_>, block: &Node, on_part: impl Fn(Part, bool)) -> Result<Accepted> {
     let (mut all, mut rewards, mut blocks, mut miner_leaves) =
         (Taken::default(), Rewards::default(), Vec::new(), Vec::new());
     let bodies = block.mergeset.iter().map(|merged| ledger.draft.body(merged.id)).collect::<Result<Vec<_>>>()?;
@@ -162,12 +163,18 @@ fn take_in_order(ledger: &Ledger<'_>, block: &Node, on_part: impl Fn(Part)) -> R
                 taken.push(all.take(entry, spend.spent, block));
             }
         }
-        if !taken.is_empty() {
-            let (accepted, spent) =
-                (taken.iter().map(|it| it.index).collect(), all.spent.split_at(spent_before).1.to_vec());
-            on_part(Part { body: Arc::clone(&body), accepted, spent, daa_score: block.daa_score });
+        let taken = MergedBlock { block: merged.id, accepted: taken };
+        if !taken.accepted.is_empty() {
+            let part = Part {
+                body: Arc::clone(&body),
+                accepted: taken.accepted.iter().map(|it| it.index).collect(),
+                spent: all.spent.split_at(spent_before).1.to_vec(),
+                daa_score: block.daa_score,
+                foreseen: ledger.foresight.get(&taken, block.daa_score),
+            };
+            on_part(part, block.mergeset.last() == Some(&merged));
         }
-        blocks.push(MergedBlock { block: merged.id, accepted: taken });
+        blocks.push(taken);
         miner_leaves.push(sequencing::miner_leaf(&node.hash, node.blue_work, body.coinbase_payload()));
         // Only genesis can fail to parse, under overridden limits, and genesis earns nothing.
         if let Ok(announced) = CoinbasePayload::parse(body.coinbase_payload(), ledger.params) {

@@ -6,6 +6,7 @@
 
 mod accept;
 mod diff;
+mod foresight;
 mod lane_import;
 mod lane_list;
 mod lane_proof;
@@ -20,6 +21,7 @@ use ghostloom_types::{Hash, MuHashState, TransactionId};
 
 pub(crate) use self::accept::{Outcome, accept, recorded_diff, replay};
 pub use self::diff::UtxoDiff;
+pub(crate) use self::foresight::Foresight;
 pub use self::lane_import::LaneError;
 pub(crate) use self::lane_import::LaneImport;
 pub(crate) use self::lane_list::lanes_after;

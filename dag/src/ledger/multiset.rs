@@ -1,10 +1,10 @@
 //! What the transactions that are accepted from one body do to the UTXO commitment.
 //!
-//! At the tip a body is in a dozen mergesets in a row. Its outputs get another DAA score in each, but what it
-//! spends is nearly always the same, so the body remembers that half. An output that is made and spent within
-//! one mergeset is on both sides, and cancels out.
+//! At the tip a body is in a dozen mergesets in a row. What it spends is nearly always the same, so the body
+//! remembers that half. Its outputs get another DAA score in each, which can be [foreseen](super::foresight). An output
+//! that is made and spent within one mergeset is on both sides, and cancels out.
 
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use ghostloom_types::{MuHash, Outpoint, UtxoEntry};
 
@@ -21,6 +21,8 @@ pub(super) struct Part {
     /// The entries of all their inputs, in order.
     pub(super) spent: Vec<UtxoEntry>,
     pub(super) daa_score: u64,
+    /// The [`creation`] of all but the coinbase, if it is known already.
+    pub(super) foreseen: Option<MuHash>,
 }
 
 /// The last removal that was worked out for a body.
@@ -29,7 +31,7 @@ pub(crate) struct LastRemoval(Mutex<Option<Box<Removal>>>);
 
 #[derive(Debug)]
 struct Removal {
-    accepted: Vec<u32>,
+    payments: Vec<u32>,
     /// An outpoint fixes all of its entry but this.
     spent_scores: Vec<u64>,
     change: MuHash,
@@ -37,20 +39,16 @@ struct Removal {
 
 impl Part {
     pub(super) fn is_worth_a_worker(&self) -> bool {
-        let outputs = self.entries().map(|entry| entry.transaction.outputs.len());
-        outputs.fold(self.spent.len(), usize::saturating_add) >= MIN_ENTRIES_FOR_WORKER
+        let spent = if self.last_removal().is_some() { 0 } else { self.spent.len() };
+        let outputs = self.unforeseen().map(|entry| entry.transaction.outputs.len());
+        outputs.fold(spent, usize::saturating_add) >= MIN_ENTRIES_FOR_WORKER
     }
 
     pub(super) fn change(&self) -> MuHash {
-        let created = self.entries().flat_map(|BodyEntry { transaction: tx, id, .. }| {
-            tx.outputs.iter().zip(0..).map(move |(output, index)| {
-                (
-                    Outpoint { transaction_id: *id, index },
-                    UtxoEntry::from_output(output, self.daa_score, tx.is_coinbase()),
-                )
-            })
-        });
-        let mut change = MuHash::of(Vec::from_iter(created).iter().map(|(outpoint, entry)| (outpoint, entry)), []);
+        let mut change = creation(self.unforeseen(), self.daa_score);
+        if let Some(foreseen) = &self.foreseen {
+            change.combine(foreseen);
+        }
         if !self.spent.is_empty() {
             change.combine(&self.removal());
         }
@@ -58,22 +56,53 @@ impl Part {
     }
 
     fn removal(&self) -> MuHash {
-        // A coinbase spends nothing, and is accepted only while its block is the selected parent.
-        let accepted = Vec::from_iter(self.accepted.iter().copied().filter(|&index| index != 0));
-        let spent_scores = Vec::from_iter(self.spent.iter().map(|entry| entry.daa_score));
-        let mut last = self.body.last_removal.0.lock().unwrap_or_else(PoisonError::into_inner);
-        last.take_if(|last| last.accepted != accepted || last.spent_scores != spent_scores);
         let work_out = || {
-            let outpoints = self.entries().flat_map(|entry| &entry.transaction.inputs).map(|input| &input.outpoint);
-            Box::new(Removal { accepted, spent_scores, change: MuHash::of([], outpoints.zip(&self.spent)) })
+            let inputs = self.body.entries_at(&self.accepted).flat_map(|entry| &entry.transaction.inputs);
+            Box::new(Removal {
+                payments: self.payments().collect(),
+                spent_scores: self.spent_scores().collect(),
+                change: MuHash::of([], inputs.map(|input| &input.outpoint).zip(&self.spent)),
+            })
         };
-        last.get_or_insert_with(work_out).change.clone()
+        self.last_removal().get_or_insert_with(work_out).change.clone()
     }
 
-    fn entries(&self) -> impl Iterator<Item = BodyEntry<'_>> {
-        let mut accepted = self.accepted.iter().peekable();
-        self.body.entries().filter(move |entry| accepted.next_if_eq(&&entry.index).is_some())
+    /// The body's, emptied unless it is that of this part.
+    fn last_removal(&self) -> MutexGuard<'_, Option<Box<Removal>>> {
+        let mut last = self.body.last_removal.0.lock().unwrap_or_else(PoisonError::into_inner);
+        last.take_if(|last| {
+            self.payments().ne(last.payments.iter().copied())
+                || self.spent_scores().ne(last.spent_scores.iter().copied())
+        });
+        last
     }
+
+    fn payments(&self) -> impl Iterator<Item = u32> {
+        payments(self.accepted.iter().copied())
+    }
+
+    fn spent_scores(&self) -> impl Iterator<Item = u64> {
+        self.spent.iter().map(|entry| entry.daa_score)
+    }
+
+    fn unforeseen(&self) -> impl Iterator<Item = BodyEntry<'_>> {
+        self.body.entries_at(&self.accepted).take_while(|entry| self.foreseen.is_none() || entry.index == 0)
+    }
+}
+
+/// What the outputs of some transactions add to the commitment.
+pub(super) fn creation<'a>(entries: impl Iterator<Item = BodyEntry<'a>>, daa_score: u64) -> MuHash {
+    let created = entries.flat_map(|BodyEntry { transaction: tx, id, .. }| {
+        tx.outputs.iter().zip(0..).map(move |(output, index)| {
+            (Outpoint { transaction_id: *id, index }, UtxoEntry::from_output(output, daa_score, tx.is_coinbase()))
+        })
+    });
+    MuHash::of(Vec::from_iter(created).iter().map(|(outpoint, entry)| (outpoint, entry)), [])
+}
+
+/// Leaves out the coinbase, which is accepted only while its block is the selected parent.
+pub(super) fn payments(positions: impl Iterator<Item = u32>) -> impl Iterator<Item = u32> {
+    positions.filter(|&index| index != 0)
 }
 
 #[cfg(test)]
@@ -100,7 +129,8 @@ mod tests {
                 &Outpoint { transaction_id: tx.id(), index: 0 },
                 &UtxoEntry::from_output(&output, daa_score, false),
             );
-            let part = Part { body: Arc::clone(&body), accepted: vec![position], spent: vec![spent], daa_score };
+            let (body, accepted) = (Arc::clone(&body), vec![position]);
+            let part = Part { body, accepted, spent: vec![spent], daa_score, foreseen: None };
             let empty = MuHashState::default();
             assert_eq!(empty.apply(&part.change()), empty.apply(&expected), "{position} {spent_score} {daa_score}");
         }

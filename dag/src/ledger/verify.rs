@@ -7,7 +7,7 @@ use ghostloom_script::{ChainLookupError, ChainView, Covenants};
 use ghostloom_types::{Hash, Outpoint, Params, UtxoEntry};
 
 use super::verdicts::{Verdict, Verdicts};
-use super::{Layers, Recent, UtxoDiff};
+use super::{Foresight, Layers, Recent, UtxoDiff};
 use crate::body::{Body, BodyEntry};
 use crate::error::SpendError;
 use crate::graph::{Node, chain};
@@ -23,6 +23,7 @@ pub(crate) struct Ledger<'a> {
     pub(crate) layers: &'a Layers,
     pub(crate) verdicts: &'a Verdicts,
     pub(crate) recent: &'a mut Recent,
+    pub(crate) foresight: &'a Foresight,
     /// Whether blocks come one by one. In a sync, no mergeset is met twice.
     pub(crate) is_at_tip: bool,
     pub(crate) params: &'a Params,
