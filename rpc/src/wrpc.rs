@@ -12,7 +12,7 @@ use futures::stream::{SplitSink, SplitStream};
 use futures::{SinkExt, StreamExt};
 use ghostloom_p2p::usher::{Clue, Usher};
 use ghostloom_rpc_api::Method;
-use ghostloom_runtime::{Lifeline, Runtime};
+use ghostloom_runtime::{Lifeline, Runtime, Workers};
 use ghostloom_wrpc::{Encoding, Incoming, MAX_REQUEST_BYTES};
 use hyper::StatusCode;
 use hyper::header::{HeaderValue, WWW_AUTHENTICATE};
@@ -49,6 +49,7 @@ struct Connection<'a> {
     encoding: Encoding,
     meter: &'a Meter,
     runtime: &'a Runtime,
+    background: Option<Workers>,
     usher: Option<Arc<dyn Usher>>,
     /// The lock is fair, so replies and notifications take turns.
     writer: Mutex<SplitSink<Socket, Message>>,
@@ -78,7 +79,10 @@ impl WrpcServer {
         let Self { listener, encoding } = self;
         let tls = service.options.tls.as_ref().map(|tls| tls.acceptor("http/1.1"));
         let usher = listener.usher.clone();
-        let serve = move |socket| serve_connection(socket, encoding, Arc::clone(&service), usher.clone());
+        // Without these threads, only speed is lost.
+        let background = service.node.runtime.background_workers("wrpc", None).ok();
+        let serve =
+            move |socket| serve_connection(socket, encoding, Arc::clone(&service), background.clone(), usher.clone());
         listener.serve(&Tasks::new(lifeline), tls, serve).await;
     }
 }
@@ -87,6 +91,7 @@ async fn serve_connection(
     socket: listener::Socket,
     encoding: Encoding,
     service: Arc<Service>,
+    background: Option<Workers>,
     usher: Option<Arc<dyn Usher>>,
 ) {
     let meter = match encoding {
@@ -100,7 +105,8 @@ async fn serve_connection(
     let _live = meter.connect();
 
     let (writer, reader) = socket.split();
-    let connection = Connection { encoding, meter, runtime: &service.node.runtime, usher, writer: Mutex::new(writer) };
+    let runtime = &service.node.runtime;
+    let connection = Connection { encoding, meter, runtime, background, usher, writer: Mutex::new(writer) };
     let (client, notifications) = service.client(grant);
     let ended = tokio::select! {
         biased;
@@ -163,7 +169,8 @@ impl Connection<'_> {
                     let method = Method::of(&request);
                     let response = client.prepare(request).await;
                     let response = response.unwrap_or_else(|error| method.error_response(error.to_string()));
-                    self.send(self.translate(response.encoded_len(), move || ticket.answer(response)).await).await?;
+                    let answer = self.encode_answer(method, response.encoded_len(), move || ticket.answer(response));
+                    self.send(answer.await).await?;
                 }
                 Incoming::Refused(reply) => self.send(reply).await?,
                 Incoming::Ignored => {}
@@ -193,6 +200,21 @@ impl Connection<'_> {
         self.meter.received_bytes.add(frame.len());
         let encoding = self.encoding;
         self.translate(frame.len(), move || encoding.decode(&frame)).await
+    }
+
+    /// A thread for each client's large answer would crowd out blocks, so they queue. Only a miner's does not.
+    async fn encode_answer(
+        &self,
+        method: Method,
+        bytes: usize,
+        encode: impl FnOnce() -> Vec<u8> + Send + 'static,
+    ) -> Vec<u8> {
+        match &self.background {
+            Some(workers) if bytes > MAX_INLINE_BYTES && method != Method::GetBlockTemplate => {
+                workers.spawn(encode).await
+            }
+            _ => self.translate(bytes, encode).await,
+        }
     }
 
     async fn translate<T: Send + 'static>(&self, bytes: usize, work: impl FnOnce() -> T + Send + 'static) -> T {
