@@ -80,6 +80,8 @@ async fn a_script_that_read_its_inputs_score_is_judged_anew_when_that_moves() {
     let (locking, unlock) = lock(&funds, &[0x00, 0xc0, 0x9c]);
     ours.mine_with(&[&locking]).await;
     let tx = unlock(&[ours.dag.snapshot().state().virtual_daa_score.try_into().unwrap()]);
+    // A block that the pool takes in during an admission earns a review, which would run the script once more.
+    ours.pool.settled().await;
     ours.submit(&tx).await;
     let runs = script_runs(&ours);
     assert_eq!([ids(&ours.template().await), ids(&ours.template().await)], [[tx.id()]; 2]);
