@@ -228,6 +228,50 @@ fn a_slid_window_equals_a_rebuilt_one() {
     assert!(seen_bits.len() > 10, "the difficulty must move for this to test anything");
 }
 
+/// Three blocks abreast, each over some of the row before, with a difficulty window of 400 blocks.
+fn rows(count: usize) -> Shape {
+    let (mut shape, mut rng, mut row) = (Shape::new(5, "0"), StdRng::seed_from_u64(1), vec![0]);
+    shape.params.blockrate.target_time_per_block = 100;
+    (shape.params.difficulty_window_size, shape.params.min_difficulty_window_size) = (100, 4);
+    (shape.params.blockrate.difficulty_sample_rate, shape.params.blockrate.past_median_time_sample_rate) = (4, 3);
+    for number in 0..count {
+        let add = |at| shape.add(&format!("{number}.{at}"), &row[rng.random_range(0..row.len())..]);
+        row = (0..3).map(add).collect();
+    }
+    shape
+}
+
+/// The bits and the median time of a block, and how many blocks were read for them.
+fn counted_timing(shape: &Shape, windows: &Windows, node: &Node) -> ((u32, u64), u32) {
+    let view = Counting { draft: &shape.scratch.draft, reads: Cell::new(0) };
+    let timing = windows.timing(&view, node).unwrap();
+    ((timing.bits, timing.past_median_time_ms), view.reads.get())
+}
+
+#[test]
+fn windows_that_are_asked_for_in_leaps_are_right_and_not_rebuilt() {
+    let shape = rows(700);
+    let fresh = || Windows::new(Arc::new(shape.params.clone()));
+    let (leaping, mut reads) = (fresh(), [0, 0]);
+    for node in shape.nodes[600..].iter().step_by(20) {
+        let [leapt, rebuilt] = [&leaping, &fresh()].map(|windows| counted_timing(&shape, windows, node));
+        assert_eq!(leapt.0, rebuilt.0, "{:?}", node.id);
+        reads = [reads[0] + leapt.1, reads[1] + rebuilt.1];
+    }
+    assert!(reads[0] < 150 * 75 && reads[1] > 400 * 75, "{reads:?} reads in 75 leaps");
+}
+
+#[test]
+fn a_window_is_rebuilt_if_the_way_to_a_remembered_one_is_pruned() {
+    let mut shape = rows(700);
+    let [stale, fresh] = [(); 2].map(|()| Windows::new(Arc::new(shape.params.clone())));
+    counted_timing(&shape, &stale, &shape.nodes[300]);
+    let expected = counted_timing(&shape, &fresh, &shape.nodes[2000]).0;
+    let floor = BlockId(1000);
+    shape.scratch.draft.set_floors(Floors { nodes: floor, known: floor, bodies: floor, arrivals: 0 });
+    assert_eq!(counted_timing(&shape, &stale, &shape.nodes[2000]).0, expected);
+}
+
 #[test]
 fn a_trusted_parent_may_claim_any_daa_score() {
     let mut shape = Shape::new(3, "genesis");

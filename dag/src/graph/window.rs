@@ -11,7 +11,7 @@ use ghostloom_types::Params;
 use super::{BlockId, Node, chain};
 use crate::load::Lookups;
 use crate::rules::retarget::{self, Sample};
-use crate::store::{Result, SlotCache, View};
+use crate::store::{Result, SlotCache, StoreError, View};
 
 /// How many recent blocks keep their windows. An older parent costs a walk down its chain.
 const REMEMBERED_BLOCKS: usize = 1024;
@@ -112,8 +112,43 @@ impl<T: Clone> Sampler<T> {
     }
 
     fn window(&self, view: &impl View, params: &Params, block: &Node, parent: &Arc<Node>) -> Result<Window<T>> {
-        let finish = |samples: &[Sample]| Window { result: (self.evaluate)(samples, params), samples: samples.into() };
-        let inherited = self.windows.get_or_load(parent.id, || Ok(finish(&self.rebuild(view, parent)?)))?;
+        let inherited = self.windows.get_or_load(parent.id, || match self.catch_up(view, params, parent) {
+            Ok(Some(window)) => Ok(window),
+            // The way down may lead further than the window itself reaches.
+            Ok(None) | Err(StoreError::Pruned) => Ok(self.finish(&self.rebuild(view, parent)?, params)),
+            Err(error) => Err(error),
+        })?;
+        self.slide(view, params, inherited, block, parent)
+    }
+
+    /// Slides the nearest remembered window up the chain to `top`, and remembers each on the way.
+    ///
+    /// In a sync, each virtual block stands a little above the last one, and long after its header's window is forgotten.
+    fn catch_up(&self, view: &impl View, params: &Params, top: &Arc<Node>) -> Result<Option<Window<T>>> {
+        let (mut above, mut parent) = (Vec::new(), Arc::clone(top));
+        while !self.windows.holds(parent.id) {
+            let Some(lower) = parent.selected_parent().filter(|_| above.len() < REMEMBERED_BLOCKS) else {
+                return Ok(None);
+            };
+            above.push(std::mem::replace(&mut parent, view.node(lower)?));
+        }
+        let Some(mut window) = self.windows.get(parent.id) else { return Ok(None) };
+        for block in above.into_iter().rev() {
+            window = self.slide(view, params, window, &block, &parent)?;
+            self.windows.insert(block.id, window.clone());
+            parent = block;
+        }
+        Ok(Some(window))
+    }
+
+    fn slide(
+        &self,
+        view: &impl View,
+        params: &Params,
+        inherited: Window<T>,
+        block: &Node,
+        parent: &Node,
+    ) -> Result<Window<T>> {
         let own = view.nodes(self.samples(block, parent))?;
         if own.is_empty() {
             return Ok(inherited);
@@ -130,7 +165,11 @@ impl<T: Clone> Sampler<T> {
             }
             samples.insert(position, Sample::of(&new));
         }
-        Ok(finish(samples.split_at(samples.len().saturating_sub(self.size)).1))
+        Ok(self.finish(samples.split_at(samples.len().saturating_sub(self.size)).1, params))
+    }
+
+    fn finish(&self, samples: &[Sample], params: &Params) -> Window<T> {
+        Window { result: (self.evaluate)(samples, params), samples: samples.into() }
     }
 
     /// Collects a window by walking down the chain until nothing lower could enter it.

@@ -54,7 +54,7 @@ impl<K: Slotted, V: Clone> SlotCache<K, V> {
     }
 
     /// Whether [`SlotCache::get`] would hit. This counts as no look-up.
-    pub(super) fn holds(&self, key: K) -> bool {
+    pub(crate) fn holds(&self, key: K) -> bool {
         matches!(self.slots.borrow().get(self.index(key)), Some(Some((held, _))) if *held == key)
     }
 
